@@ -1,0 +1,46 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+NOTEBOOKS ?= $(sort $(wildcard nbs/*/*.ipynb)) nbs/index.ipynb
+export PATH := $(abspath $(BIN)):$(PATH)
+
+.PHONY: run test lab export notebooks reproduce bench
+
+run: $(VENV)/.core  ## segment the S&P 500; pass flags as ARGS="--days 1000"
+	$(BIN)/python -m wbs_lit $(ARGS)
+
+test: $(VENV)/.dev  ## lint, type-check, and run the tests and every notebook
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lab: $(VENV)/.book  ## open the book in JupyterLab
+	$(BIN)/jupyter lab nbs/index.ipynb $(ARGS)
+
+export: $(VENV)/.dev  ## write wbs_lit/ from the notebooks
+	$(BIN)/ruff format .
+	$(BIN)/nbdev-export
+
+notebooks: export  ## run NOTEBOOKS and save their outputs
+	$(BIN)/jupyter execute --inplace $(NOTEBOOKS)
+	$(BIN)/nbdev-clean
+
+reproduce:  ## the same, and recompute the long studies in results/
+	WBS_LIT_REPRODUCE=all $(MAKE) notebooks
+
+bench:  ## time the package and its peers, and rewrite the benchmark chapter
+	WBS_LIT_REPRODUCE=benchmark $(MAKE) notebooks NOTEBOOKS=nbs/5_internals/08_benchmarks.ipynb
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wbs_lit needs Python 3.11+: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: settings.ini | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.%: settings.ini | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
