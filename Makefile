@@ -5,9 +5,9 @@ BIN := $(VENV)/bin
 NOTEBOOKS ?= $(sort $(wildcard nbs/*/*.ipynb)) nbs/index.ipynb
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: run test lab export notebooks reproduce bench
+.PHONY: run test lab docs readme export notebooks reproduce bench help
 
-run: $(VENV)/.core  ## segment the S&P 500; pass flags as ARGS="--days 1000"
+run: $(VENV)/.$(if $(findstring --ticker,$(ARGS)),yahoo,core)  ## segment the S&P 500; pass flags as ARGS="--days 1000"
 	$(BIN)/python -m wbs_lit $(ARGS)
 
 test: $(VENV)/.dev  ## lint, type-check, and run the tests and every notebook
@@ -19,6 +19,12 @@ test: $(VENV)/.dev  ## lint, type-check, and run the tests and every notebook
 lab: $(VENV)/.book  ## open the book in JupyterLab
 	$(BIN)/jupyter lab nbs/index.ipynb $(ARGS)
 
+docs: $(VENV)/.docs  ## build the book as a static site in _site/
+	$(BIN)/python -c 'from wbs_lit._site import build_site; build_site()'
+
+readme: $(VENV)/.docs  ## write README.md from the saved nbs/index.ipynb
+	$(BIN)/python -c 'from wbs_lit._site import write_readme; write_readme()'
+
 export: $(VENV)/.dev  ## write wbs_lit/ from the notebooks
 	$(BIN)/ruff format .
 	$(BIN)/nbdev-export
@@ -26,12 +32,16 @@ export: $(VENV)/.dev  ## write wbs_lit/ from the notebooks
 notebooks: export  ## run NOTEBOOKS and save their outputs
 	$(BIN)/jupyter execute --inplace $(NOTEBOOKS)
 	$(BIN)/nbdev-clean
+	$(MAKE) readme
 
 reproduce:  ## the same, and recompute the long studies in results/
 	WBS_LIT_REPRODUCE=all $(MAKE) notebooks
 
 bench:  ## time the package and its peers, and rewrite the benchmark chapter
 	WBS_LIT_REPRODUCE=benchmark $(MAKE) notebooks NOTEBOOKS=nbs/5_internals/08_benchmarks.ipynb
+
+help:  ## list these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wbs_lit needs Python 3.11+: run make PYTHON=python3.11")'
@@ -43,4 +53,9 @@ $(VENV)/.core: settings.ini | $(BIN)/python
 
 $(VENV)/.%: settings.ini | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	touch $@
+	touch $@ $(VENV)/.core
+
+# The extra dev holds all the others.
+$(VENV)/.dev: settings.ini | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(addprefix $(VENV)/.,core book docs yahoo)

@@ -1,0 +1,43 @@
+"""Every notebook runs from top to bottom, and what it has saved is fit to read."""
+
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NBS = Path(__file__).parents[1] / "nbs"
+NOTEBOOKS = sorted([*NBS.glob("*.ipynb"), *NBS.glob("[!.]*/*.ipynb")])
+each_notebook = pytest.mark.parametrize(
+    "file", NOTEBOOKS, ids=[file.relative_to(NBS).as_posix() for file in NOTEBOOKS]
+)
+MACHINE_PATH = re.compile(
+    r"(?<![\w.])/(work|root|tmp|home|Users|var|usr|opt)/\w|\b[A-Z]:\\\\\w|site-packages"
+)
+
+
+@each_notebook
+def test_it_runs(file, tmp_path):
+    # The kernel works in a copy, so a notebook that writes a file leaves the repository alone.
+    shutil.copytree(NBS, tmp_path / "nbs")
+    shutil.copytree(NBS.parent / "tests/data", tmp_path / "tests/data")
+    folder = tmp_path / file.parent.relative_to(NBS.parent)
+    environment = {k: v for k, v in os.environ.items() if k != "WBS_LIT_REPRODUCE"}
+    client = NotebookClient(nbformat.read(file, as_version=4), timeout=600)
+    client.execute(cwd=str(folder), env=environment)
+
+
+@each_notebook
+def test_its_saved_outputs_are_clean(file):
+    cells = nbformat.read(file, as_version=4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    assert outputs, "no saved outputs: run `make notebooks`"
+    for output in outputs:
+        assert output.output_type != "error", f"a saved traceback: {output.evalue}"
+        assert output.get("name") != "stderr", f"a saved warning: {output.text}"
+        texts = [value for kind, value in output.get("data", {}).items() if kind != "image/png"]
+        assert not MACHINE_PATH.search(json.dumps([output.get("text"), *texts]))
