@@ -1,3 +1,25 @@
 """Wild binary segmentation: find the changes in the mean of a series."""
 
 __version__ = "0.1.0"
+
+from wbs_lit._paths import SolutionPath
+from wbs_lit._segmentations import Segmentation
+from wbs_lit.binary_segmentation import binseg
+from wbs_lit.contrast import cusum
+from wbs_lit.model import make_signal, noise_sd
+from wbs_lit.schwarz import ssic
+from wbs_lit.thresholding import threshold, top
+from wbs_lit.wild import wbs
+
+__all__ = [
+    "Segmentation",
+    "SolutionPath",
+    "binseg",
+    "cusum",
+    "make_signal",
+    "noise_sd",
+    "ssic",
+    "threshold",
+    "top",
+    "wbs",
+]
