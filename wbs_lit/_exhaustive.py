@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._engine import TIE, candidates, kernel
+from ._engine import TIE, as_int, candidates, inlined, kernel
 from ._series import Floats
 
 # %% ../nbs/5_internals/04_all_intervals.ipynb #0a144850
@@ -32,7 +32,7 @@ def _link_hulls(sums: Floats, links: NDArray[np.int32], end: int, step: int) -> 
         links[point] = near
 
 # %% ../nbs/5_internals/04_all_intervals.ipynb #da6e2410
-@kernel
+@inlined
 def _steepest(
     sums: Floats, links: NDArray[np.int32], split: int, near: int
 ) -> tuple[int, float, int]:
@@ -65,6 +65,19 @@ def _gather(
         near = links[near]
 
 # %% ../nbs/5_internals/04_all_intervals.ipynb #9f5a1a9b
+@inlined
+def _side_bound(
+    sums: Floats, links: NDArray[np.int32], split: int, near: int
+) -> tuple[float, int]:
+    bound, work = 0.0, 0
+    while sums[split] > sums[near]:
+        bound = max(bound, (sums[split] - sums[near]) ** 2 / abs(split - near))
+        if links[near] == near:
+            break
+        near, work = as_int(links[near]), work + 1
+    return bound, work
+
+# %% ../nbs/5_internals/04_all_intervals.ipynb #aee23bae
 _Triple = tuple[float, int, int, int]  # squared CUSUM, split, start, stop
 _WORK_PER_POINT = 15  # linking a point costs about as much as this many pairs
 
@@ -79,30 +92,36 @@ def _best_drop(
     budget: int,
 ) -> tuple[_Triple, int]:
     n, before, after, lefts, rights = sums.size - 1, links[0], links[1], scratch[0], scratch[1]
-    _link_hulls(sums, before, np.int64(0), np.int64(-1))
-    _link_hulls(sums, after, n, np.int64(1))
+    _link_hulls(sums, before, as_int(0), as_int(-1))
+    _link_hulls(sums, after, n, as_int(1))
     for split in range(min_size, n - min_size + 1):
         start, left_fall, left_work = _steepest(sums, before, split, split - min_size)
         stop, right_fall, right_work = _steepest(sums, after, split, split + min_size)
         budget -= _WORK_PER_POINT + left_work + right_work
-        if left_fall + right_fall > 0:
-            starts = _gather(sums, before, split, start, -right_fall, lefts)
-            stops = _gather(sums, after, split, stop, -left_fall, rights)
-            budget -= starts * stops + 2 * (starts + stops)
-            for i in range(starts if budget >= 0 else 0):
-                for j in range(stops):
-                    left, right = lefts[i, 0], rights[j, 0]
-                    drop = max(lefts[i, 1] + rights[j, 1], 0.0)
-                    if drop * drop * left * right > best[0] * (1 - TIE) * (left + right):
-                        score = drop * drop * left * right / (left + right)
-                        triple = (split, split - int(left), split + int(right))
-                        if score > best[0] * (1 + TIE) or triple < best[1:]:
-                            best = (score, triple[0], triple[1], triple[2])
         if budget < 0:
             break
+        if left_fall + right_fall <= 0:
+            continue
+        left_bound, left_work = _side_bound(sums, before, split, start)
+        right_bound, right_work = _side_bound(sums, after, split, stop)
+        budget -= 2 * (left_work + right_work)
+        if left_bound + right_bound < best[0] * (1 - 2 * TIE):
+            continue
+        starts = _gather(sums, before, split, start, -right_fall, lefts)
+        stops = _gather(sums, after, split, stop, -left_fall, rights)
+        budget -= starts * stops + 2 * (starts + stops)
+        for i in range(starts if budget >= 0 else 0):
+            for j in range(stops):
+                left, right = lefts[i, 0], rights[j, 0]
+                drop = max(lefts[i, 1] + rights[j, 1], 0.0)
+                if drop * drop * left * right > best[0] * (1 - TIE) * (left + right):
+                    score = drop * drop * left * right / (left + right)
+                    triple = (split, split - int(left), split + int(right))
+                    if score > best[0] * (1 + TIE) or triple < best[1:]:
+                        best = (score, triple[0], triple[1], triple[2])
     return best, budget
 
-# %% ../nbs/5_internals/04_all_intervals.ipynb #699242f6
+# %% ../nbs/5_internals/04_all_intervals.ipynb #299bc853
 @dataclass
 class AllIntervals:
     """Finds a segment's best split among all its intervals, with sides of `size` or more."""

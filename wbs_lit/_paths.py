@@ -28,7 +28,8 @@ def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     if len(array) >= size:
         return array
     larger = np.zeros((max(size, 2 * len(array)), *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
+    # NumPy copies records field by field, and bytes far faster.
+    larger.view(np.uint8)[: len(array.view(np.uint8))] = array.view(np.uint8)
     return larger
 
 

@@ -1,0 +1,61 @@
+"""Fixtures that more than one file of tests needs."""
+
+import shutil
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+
+@pytest.fixture
+def yahoo(monkeypatch):
+    """Put made-up prices behind the real `yfinance.download`, in place of the network."""
+    days = pd.bdate_range("2003-01-01", "2013-12-31", tz="America/New_York", name="Date")
+    returns = np.random.default_rng(0).normal(0, 0.01, len(days))
+    market = SimpleNamespace(adjusted=pd.Series(np.exp(returns.cumsum()), days), failure=None)
+
+    class Ticker:
+        _price_history = None
+
+        def __init__(self, ticker):
+            pass
+
+        def history(self, start, end, auto_adjust, **_):
+            """The dates and columns of yfinance's `PriceHistory.history`."""
+            if market.failure:
+                raise market.failure
+            stop = pd.Timestamp(end or "2014-01-01", tz=days.tz)
+            first = pd.Timestamp(start, tz=days.tz) if start else stop - pd.DateOffset(months=1)
+            adjusted = market.adjusted[(first <= days) & (days < stop)]
+            close = adjusted if auto_adjust else 2 * adjusted
+            table = pd.DataFrame(dict.fromkeys(["Open", "High", "Low", "Close"], close))
+            return table.assign(Volume=1000, **({} if auto_adjust else {"Adj Close": adjusted}))
+
+    monkeypatch.setattr("yfinance.multi.Ticker", Ticker)
+    return market
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium that can reach nothing but this machine."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("the browser tests need chromium on PATH")
+    flags = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--no-proxy-server",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        page = browser.new_page(viewport={"width": 1280, "height": 1000})
+        page.set_default_timeout(120_000)
+        yield page
+        browser.close()

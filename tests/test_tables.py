@@ -1,0 +1,58 @@
+"""Fresh simulations agree with the paper's Tables 1 and 2, within the error of both."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from wbs_lit._tables import BINS, QUANTILES, differences, table_row, tally
+
+RESULTS = Path(__file__).parents[1] / "nbs" / "2_evidence" / "results"
+PRINTED = pd.read_csv(RESULTS / "printed.csv", skiprows=1, index_col=["signal", "method"])
+
+
+def mismatches(method, runs):
+    """The entries that differ from the method's printed rows, by signal."""
+    found = {
+        signal: differences(PRINTED.loc[signal, method.split(",")[0]], rows)
+        for signal, rows in tally([method], runs, seed=2).groupby("signal")
+    }
+    assert len(found) == 5
+    return {signal: entries for signal, entries in found.items() if entries}
+
+
+@pytest.mark.parametrize(
+    "method", ["WBS C=1.0", "WBS C=1.3", "WBS sSIC", "BS C=1.0", "BS C=1.3"]
+)
+def test_bs_and_wbs_match_the_printed_rows(method):
+    assert mismatches(method, runs=200) == {}
+
+
+def test_the_pseudocode_of_bs_does_not_match():
+    assert "mse" in mismatches("BS C=1.0, pseudocode", runs=200)["teeth10"]
+
+
+def test_the_two_printed_tables_were_copied_consistently():
+    assert len(PRINTED) == 50
+    assert (PRINTED[BINS].sum(axis=1) == 100).all()
+    assert (np.diff(PRINTED[list(QUANTILES)]) >= 0).all()
+    untruncated = PRINTED[(PRINTED["min"] >= -3) & (PRINTED["max"] <= 3)]
+    np.testing.assert_allclose(untruncated[BINS] @ np.arange(-3, 4) / 100, untruncated["mean"])
+
+
+def test_the_comparison_passes_equal_studies_and_fails_shifted_ones():
+    rng = np.random.default_rng(0)
+
+    def invented(runs, shift=0):
+        errors, mse = rng.poisson(3, runs) - 3 + shift, rng.gamma(4, size=runs) + 2 * shift
+        columns = {"count_error": errors, "mse": mse, "mse_squared": mse**2}
+        return pd.DataFrame(columns).assign(runs=1, f1=1.0)
+
+    def compare(shift):
+        theirs = pd.Series(table_row(invented(100, shift)) | {"mse_unit": 0.01})
+        return differences(theirs, invented(500))
+
+    # 800 tests at the level 0.001 give more than four alarms with probability below 0.002.
+    assert sum(len(compare(0)) for _ in range(100)) <= 4
+    assert {"frequencies", "mse", "mean", "median"} <= set(compare(2))
