@@ -47,7 +47,7 @@ consistency_event = Exercise(
     },
 )
 
-# %% ../../nbs/3_proofs/99_solutions.ipynb #c87509e6
+# %% ../../nbs/3_proofs/99_solutions.ipynb #f2bc3a75
 def _rss_drop(x: _Vector, changepoints: Sequence[int], split: int) -> float:
     s = max((b for b in changepoints if b < split), default=0)
     e = min((b for b in changepoints if b > split), default=len(x))
@@ -63,9 +63,9 @@ rss_drop = Exercise(
         "Use the segment between the neighbouring change-points, not all the data.": (
             lambda x, _, b: _rss_drop(x, [], b)
         ),
-        "Square the CUSUM.": lambda *case: math.sqrt(_rss_drop(*case)),
-        "The sum of squares is wanted, so do not divide by T.": lambda *case: (
-            _rss_drop(*case) / 10
+        "Square the CUSUM.": lambda x, model, b: math.sqrt(_rss_drop(x, model, b)),
+        "The sum of squares is wanted, so do not divide by T.": lambda x, model, b: (
+            _rss_drop(x, model, b) / len(x)
         ),
         "The left part is x[s:split], which leaves out x[split].": (
             lambda x, model, b: _rss_drop(x, model, b + 1)
@@ -73,7 +73,7 @@ rss_drop = Exercise(
     },
 )
 
-# %% ../../nbs/3_proofs/99_solutions.ipynb #62565866
+# %% ../../nbs/3_proofs/99_solutions.ipynb #ac63ddb4
 def _knots(levels: _Vector, lengths: _Vector) -> tuple[_Vector, _Vector]:
     total, left = lengths.sum(), lengths.cumsum()[:-1]
     centred = np.cumsum((levels - levels @ lengths / total) * lengths)[:-1]
@@ -94,10 +94,10 @@ peak_height = Exercise(
     ],
     {
         "Take the absolute value before the maximum.": (
-            lambda *case: np.prod(_knots(*case), axis=0).max()
+            lambda levels, lengths: np.multiply(*_knots(levels, lengths)).max()
         ),
         "Weight each centred partial sum by sqrt(n / (l r)).": (
-            lambda *case: np.abs(_knots(*case)[1]).max()
+            lambda levels, lengths: np.abs(_knots(levels, lengths)[1]).max()
         ),
     },
 )
@@ -119,7 +119,7 @@ bonferroni_level = Exercise(
     },
 )
 
-# %% ../../nbs/3_proofs/99_solutions.ipynb #0884ec3e
+# %% ../../nbs/3_proofs/99_solutions.ipynb #a6b0229f
 def _hit_probability(length: int, before: int, after: int, count: int) -> float:
     box = (before // 3 + 1) * (after // 3 + 1)
     return 1 - (1 - box / math.comb(length, 2)) ** count
@@ -129,7 +129,9 @@ hit_probability = Exercise(
     _hit_probability,
     [(300, 75, 75, 150), (1000, 30, 90, 500), (60, 30, 30, 1)],
     {
-        "That is the chance that every draw misses.": lambda *case: 1 - _hit_probability(*case),
+        "That is the chance that every draw misses.": lambda T, a, b, m: (
+            1 - _hit_probability(T, a, b, m)
+        ),
         "The draws fill a triangle of T (T - 1) / 2 intervals, not a square.": (
             lambda T, a, b, m: 1 - (1 - (a / 3 + 1) * (b / 3 + 1) / T**2) ** m
         ),
@@ -139,7 +141,7 @@ hit_probability = Exercise(
     },
 )
 
-# %% ../../nbs/3_proofs/99_solutions.ipynb #7f18c912
+# %% ../../nbs/3_proofs/99_solutions.ipynb #e5bc842a
 def _possible_splits(clean: _Vector, lambda1: float) -> tuple[int, int]:
     height = np.abs(clean)
     splits = np.flatnonzero(height >= height.max() - 2 * lambda1) + 1
@@ -152,7 +154,7 @@ possible_splits = Exercise(
     {
         "The margin is twice lambda1.": lambda clean, level: _possible_splits(clean, level / 2),
         "Entry i belongs to the split i + 1.": (
-            lambda *case: tuple(b - 1 for b in _possible_splits(*case))
+            lambda clean, level: tuple(b - 1 for b in _possible_splits(clean, level))
         ),
         "Take the absolute value first.": (
             lambda clean, level: _possible_splits(clean - clean.min(), level)
@@ -160,7 +162,7 @@ possible_splits = Exercise(
     },
 )
 
-# %% ../../nbs/3_proofs/99_solutions.ipynb #0ee3ce36
+# %% ../../nbs/3_proofs/99_solutions.ipynb #4e2883c6
 def _threshold_exponents(spacing_power: float, jump_power: float) -> tuple[float, float]:
     return 1 - spacing_power, spacing_power - 1 / 2 - jump_power
 
@@ -173,7 +175,7 @@ threshold_exponents = Exercise(
         "The peak is proportional to the jump, not to its square root.": (
             lambda a, b: _threshold_exponents(a, b / 2)
         ),
-        "Give the lower exponent first.": lambda *case: _threshold_exponents(*case)[::-1],
+        "Give the lower exponent first.": lambda a, b: _threshold_exponents(a, b)[::-1],
     },
 )
 
@@ -192,7 +194,7 @@ stray_probability = Exercise(
     },
 )
 
-# %% ../../nbs/3_proofs/99_solutions.ipynb #f098237b
+# %% ../../nbs/3_proofs/99_solutions.ipynb #c01ee460
 def _ssic_choice(rss: _Vector, length: int, alpha: float, weight: float = 0.5) -> int:
     penalty = np.arange(len(rss)) * np.log(length) ** alpha
     return int(np.argmin(weight * length * np.log(rss) + penalty))
@@ -205,11 +207,13 @@ ssic_choice = Exercise(
     {
         "The first term has T / 2, not T.": partial(_ssic_choice, weight=1),
         "The penalty is (log T) ** alpha.": lambda rss, T, _: _ssic_choice(rss, T, 1),
-        "The first entry belongs to k = 0.": lambda *case: _ssic_choice(*case) + 1,
+        "The first entry belongs to k = 0.": lambda rss, T, alpha: (
+            _ssic_choice(rss, T, alpha) + 1
+        ),
     },
 )
 
-# %% ../../nbs/3_proofs/99_solutions.ipynb #c304d63a
+# %% ../../nbs/3_proofs/99_solutions.ipynb #41885b55
 def _runs_needed(probability: float, confidence: float) -> int:
     return math.ceil(math.log((1 - confidence) / 2) / math.log1p(-probability))
 
@@ -219,6 +223,6 @@ runs_needed = Exercise(
     [(0.1, 0.99), (0.001, 0.99), (0.05, 0.95)],
     {
         "The interval has two tails.": lambda p, c: _runs_needed(p, 2 * c - 1),
-        "Round up, not down.": lambda *case: _runs_needed(*case) - 1,
+        "Round up, not down.": lambda p, c: _runs_needed(p, c) - 1,
     },
 )

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Verdict', 'judge_cases', 'judge_bound', 'simulate', 'slopes', 'judge_constant', 'plot_study', 'judge_vanishing']
 
-# %% ../../nbs/3_proofs/01_map.ipynb #59256792
-from collections.abc import Callable, Mapping
+# %% ../../nbs/3_proofs/01_map.ipynb #cf676d59
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -50,8 +50,10 @@ class Verdict:
     def __repr__(self) -> str:
         return f"{self.claim}\n    {self.outcome.upper()}: {self.evidence}"
 
-# %% ../../nbs/3_proofs/01_map.ipynb #6ff10fd1
-def judge_cases(claim: str, pairs: ArrayLike, relation: Literal["==", "<="] = "==") -> Verdict:
+# %% ../../nbs/3_proofs/01_map.ipynb #3046527f
+def judge_cases(
+    claim: str, pairs: ArrayLike | Sequence[object], relation: Literal["==", "<="] = "=="
+) -> Verdict:
     """Judge an identity or an inequality by its two sides.
 
     Parameters

@@ -113,7 +113,7 @@ def _five_terms(f: _Vector, noise: _Vector, eta: int, d: int) -> list[float]:
         noise[d:].sum() ** 2 / (len(f) - d),
     ]
 
-# %% ../../nbs/3_proofs/02_identities.ipynb #5b57454a
+# %% ../../nbs/3_proofs/02_identities.ipynb #207ac481
 def check_five_terms(contrast: _Contrast = contrast_vector, seed: int = 0) -> Verdict:
     """Check the split into terms I to V, and the passage from (12) to (14).
 
@@ -134,6 +134,6 @@ def check_five_terms(contrast: _Contrast = contrast_vector, seed: int = 0) -> Ve
         rival, oracle = _project(x, d, contrast), _project(f, eta, contrast)
         signal = cusum(f)[eta - 1] ** 2 - cusum(f)[d - 1] ** 2
         margin = np.sum((x - rival) ** 2) - np.sum((x - oracle) ** 2)
-        pairs += [(noise @ (rival - oracle), sum(terms))]
+        pairs += [(float(noise @ (rival - oracle)), sum(terms))]
         pairs += [(margin, signal - 2 * sum(terms[:3]) - sum(terms[3:]))]
     return judge_cases("(12) to (15): the noise splits into terms I to V", pairs)
