@@ -99,10 +99,13 @@ def test_only_the_sliders_need_ipywidgets(monkeypatch):
 def lab(tmp_path):
     """The address of the chapter in a JupyterLab of its own, on loopback."""
     shutil.copy(Path(__file__).parents[1] / "nbs/1_method/07_explorers.ipynb", tmp_path)
-    settings = tmp_path / "config/lab/user-settings/@jupyterlab/notebook-extension"
-    settings.mkdir(parents=True)
-    # Otherwise JupyterLab draws only the cells that are in view.
-    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+    for plugin, settings in {
+        "notebook-extension/tracker": {"windowingMode": "none"},  # draw cells out of view too
+        "apputils-extension/notification": {"fetchNews": "false"},  # no pop-up over a slider
+    }.items():
+        file = tmp_path / f"config/lab/user-settings/@jupyterlab/{plugin}.jupyterlab-settings"
+        file.parent.mkdir(parents=True)
+        file.write_text(json.dumps(settings))
     folders = {
         f"JUPYTER_{name.upper()}_DIR": str(tmp_path / name)
         for name in ("config", "runtime", "data")

@@ -17,10 +17,11 @@ def modules(root):
 
 def test_the_package_is_what_the_notebooks_export(tmp_path):
     shutil.copytree(ROOT / "nbs", tmp_path / "nbs")
-    (tmp_path / "wbs_lit").mkdir()
     # Export starts from nothing else, so the module of a removed notebook shows as stale.
-    for name in ["pyproject.toml", "settings.ini", "wbs_lit/__init__.py"]:
-        shutil.copy(ROOT / name, tmp_path / name)
+    for file in [ROOT / "pyproject.toml", *ROOT.glob("wbs_lit/**/__init__.py")]:
+        copy = tmp_path / file.relative_to(ROOT)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, copy)
     export = shutil.which("nbdev-export", path=Path(sys.executable).parent) or "nbdev-export"
     subprocess.run([export], cwd=tmp_path, check=True)
 

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['true_changepoints', 'cusum_at', 'best_split', 'two_splits', 'count_inside', 'first_wild_split', 'default_threshold',
-           'chain_thresholds', 'ssic_value']
+           'chain_thresholds', 'ssic_value', 'most_persistent']
 
 # %% ../../nbs/1_method/99_solutions.ipynb #99002b52
 import numpy as np
@@ -180,6 +180,24 @@ ssic_value = Exercise(
         ),
         "Off by one: the segments are x[:b] and x[b:].": lambda x, c: _ssic_value(
             x, [b + 1 for b in c]
+        ),
+    },
+)
+
+# %% ../../nbs/1_method/99_solutions.ipynb #b3628686
+def _most_persistent(thresholds: Floats) -> int:
+    return int(np.argmax(-np.diff(thresholds))) + 1
+
+
+most_persistent = Exercise(
+    _most_persistent,
+    cases=[(np.array([9.0, 8.5, 8.5, 3.0, 2.0]),), (np.array([20.0, 17.0, 6.0, 1.0, 0.9]),)],
+    mistakes={
+        "Off by one: below the first value there is already one change-point.": lambda t: (
+            _most_persistent(t) - 1
+        ),
+        "The thresholds fall, so np.diff is negative. Look for the largest drop.": lambda t: (
+            np.diff(t).argmax() + 1
         ),
     },
 )
