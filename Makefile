@@ -43,19 +43,20 @@ bench:  ## time the package and its peers, and rewrite the benchmark chapter
 help:  ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
 
-$(BIN)/python:
+# pip is the last thing that venv makes, so a set-up that failed is tried again.
+$(BIN)/pip:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wbs_lit needs Python 3.11+: run make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.core: settings.ini | $(BIN)/python
+$(VENV)/.core: settings.ini | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.%: settings.ini | $(BIN)/python
+$(VENV)/.%: settings.ini | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ $(VENV)/.core
 
 # The extra dev holds all the others.
-$(VENV)/.dev: settings.ini | $(BIN)/python
+$(VENV)/.dev: settings.ini | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ $(addprefix $(VENV)/.,core book docs yahoo)

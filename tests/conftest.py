@@ -40,7 +40,8 @@ def yahoo(monkeypatch):
 @pytest.fixture
 def page():
     """A page in headless Chromium that can reach nothing but this machine."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    found = map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])
+    chromium = next(filter(None, found), None)
     if chromium is None:
         pytest.skip("the browser tests need chromium on PATH")
     flags = [

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +16,13 @@ EXERCISES = {
     if isinstance(value, Exercise)
 }
 each_exercise = pytest.mark.parametrize("exercise", EXERCISES.values(), ids=EXERCISES.keys())
+
+
+def test_every_self_check_is_set_in_a_chapter():
+    files = (Path(__file__).parents[1] / "nbs").glob("[0-9]_*/[0-8]*.ipynb")
+    book = "".join(file.read_text("utf-8") for file in files)
+    assert EXERCISES
+    assert not [name for name in EXERCISES if f"{name.split('.')[1]}.check(" not in book]
 
 
 @each_exercise

@@ -66,7 +66,8 @@ def test_the_reference_lists_each_public_name_once():
 
 @pytest.fixture
 def short_reference(monkeypatch):
-    monkeypatch.setattr(_site, "public_objects", lambda: {"wbs_lit": {"wbs": wbs_lit.wbs}})
+    objects = {"wbs": wbs_lit.wbs, "Segmentation": wbs_lit.Segmentation}
+    monkeypatch.setattr(_site, "public_objects", lambda: {"wbs_lit": objects})
 
 
 def test_the_site_works_in_a_browser_without_a_network(book, short_reference, page):
@@ -86,6 +87,10 @@ def test_the_site_works_in_a_browser_without_a_network(book, short_reference, pa
         page.fill(".sidebar-search", word)
         page.press(".sidebar-search", "Enter")
         page.locator("ul.search a", has_text=title).first.wait_for()
+
+    page.goto((book / "_site/api/wbs_lit.html").as_uri())
+    reference = page.inner_text("article")
+    assert "splits the data into x[:b] and x[b:]" in reference and "_series" not in reference
     assert all(url.startswith("file:") for url in requests)
 
 
