@@ -17,7 +17,7 @@ test: $(VENV)/.dev  ## lint, type-check, and run the tests and every notebook
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lab: $(VENV)/.book  ## open the book in JupyterLab
-	$(BIN)/jupyter lab nbs/index.ipynb $(ARGS)
+	$(BIN)/jupyter lab --notebook-dir=. nbs/index.ipynb $(ARGS)
 
 docs: $(VENV)/.docs  ## build the book as a static site in _site/
 	$(BIN)/python -c 'from wbs_lit._site import build_site; build_site()'

@@ -187,7 +187,7 @@ def _write_navigation(source: Path) -> None:
 
 _PAGES = (".ipynb", ".md", ".rst")
 
-# %% ../nbs/5_internals/12_site.ipynb #414326c6
+# %% ../nbs/5_internals/12_site.ipynb #7c0a9d81
 _SETTINGS = {
     "project": "wbs_lit",
     "html_title": "Wild binary segmentation",
@@ -204,6 +204,7 @@ _SETTINGS = {
     "myst_dmath_double_inline": True,
     "myst_heading_anchors": 3,
     "smartquotes": False,  # or "omit" in a docstring could not be copied into code
+    "rst_prolog": r".. |CUSUM| replace:: \|CUSUM\|",  # bars would mark a substitution
     "default_role": "code",
     "autodoc_typehints": "none",
     "autodoc_member_order": "bysource",
