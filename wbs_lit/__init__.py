@@ -4,22 +4,31 @@ __version__ = "0.1.0"
 
 from wbs_lit._paths import SolutionPath
 from wbs_lit._segmentations import Segmentation
+from wbs_lit.automatic import segment
 from wbs_lit.binary_segmentation import binseg
 from wbs_lit.contrast import cusum
+from wbs_lit.frequent import sdll, wbs2
 from wbs_lit.model import make_signal, noise_sd
+from wbs_lit.refinement import refine
 from wbs_lit.schwarz import ssic
 from wbs_lit.thresholding import threshold, top
+from wbs_lit.uncertainty import confint
 from wbs_lit.wild import wbs
 
 __all__ = [
     "Segmentation",
     "SolutionPath",
     "binseg",
+    "confint",
     "cusum",
     "make_signal",
     "noise_sd",
+    "refine",
+    "sdll",
+    "segment",
     "ssic",
     "threshold",
     "top",
     "wbs",
+    "wbs2",
 ]

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['draw_fit', 'draw_map']
 
-# %% ../nbs/5_internals/07_plots.ipynb #a87d8155
+# %% ../nbs/5_internals/07_plots.ipynb #514a84d2
 from typing import Any
 
 import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
 from ._series import Floats, Ints, Observations
@@ -51,7 +52,7 @@ def _time_axis(series: Observations, ax: Axes) -> NDArray[Any]:
     ax.set_xticks(ticks, series.texts(ticks), parse_math=False)
     return positions
 
-# %% ../nbs/5_internals/07_plots.ipynb #bf2e9dff
+# %% ../nbs/5_internals/07_plots.ipynb #78565971
 def draw_fit(
     series: Observations, bounds: Ints, means: Floats, intervals: Ints | None, ax: object
 ) -> Axes:
@@ -63,11 +64,12 @@ def draw_fit(
     ax.plot(time, values, color=_DATA, lw=0.7, marker=marker, ms=3, label="data")
     corners = time[np.minimum(bounds, series.length - 1)]
     ax.step(corners, np.append(means, means[-1]), where="post", color=_FIT, lw=2, label="fit")
-    for i, (low, high) in enumerate([] if intervals is None else intervals):
-        label = "location interval" if i == 0 else None
-        ax.axvspan(
-            time[low], time[high], color=_CHANGE, alpha=0.25, lw=1, zorder=0, label=label
-        )
+    if intervals is not None and len(intervals):
+        ends = np.reshape(ax.convert_xunits(time[intervals.ravel()]), (-1, 2))
+        boxes = [[(low, 0), (low, 1), (high, 1), (high, 0)] for low, high in ends]
+        bands = PolyCollection(boxes, color=_CHANGE, alpha=0.25, lw=1, zorder=0)
+        bands.set(transform=ax.get_xaxis_transform(), label="location interval")
+        ax.add_collection(bands, autolim=False)
     ax.set_ylabel("value" if series.name is None else str(series.name), parse_math=False)
     return ax
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-# %% ../nbs/5_internals/06_segmentations.ipynb #dc0b8b8c
+# %% ../nbs/5_internals/06_segmentations.ipynb #6c6fc40b
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation:
     """A series divided into segments of constant mean, by `segment` or a stopping rule.
@@ -99,21 +99,25 @@ class Segmentation:
             columns["last"] = labels[series.positions(ends - 1)]
         return pd.DataFrame(columns)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data and the fit.
+    def plot(self, ax: "Axes | None" = None, *, level: float | None = 0.95) -> "Axes":
+        """Draw the data, the fit, and a band where each change-point could lie.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, a new figure.
+        level : float or None, default 0.95
+            The confidence level of the bands, as in `confint`. None leaves them out.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
         from wbs_lit._plots import draw_fit
+        from wbs_lit.uncertainty import confint
 
-        return draw_fit(self._series, self._bounds(), self.means, None, ax)
+        intervals = None if level is None else confint(self, level)
+        return draw_fit(self._series, self._bounds(), self.means, intervals, ax)
 
     def __repr__(self) -> str:
         return "\n".join(_summary(self))

@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['plain_ssic', 'ssic_curve', 'ssic']
 
-# %% ../nbs/1_method/06_ssic.ipynb #b44b5050
+# %% ../nbs/1_method/06_ssic.ipynb #97cf2c3f
 import math
 import warnings
 
 import numpy as np
 
 from ._arguments import one_of, real_number, whole_number
+from ._autoregression import highest_order, nested_innovations
 from ._noise import quick_scale, sparse_scale
 from ._paths import SolutionPath, checked_path, thresholds
 from ._segmentations import Segmentation, cut_path
-from ._series import Floats
-from ._sums import nested_fits
+from ._series import Floats, Ints
 
 # %% ../nbs/1_method/06_ssic.ipynb #b64a43bb
 def plain_ssic(x: Floats, candidates: list[int], alpha: float = 1.01) -> Floats:
@@ -41,7 +41,7 @@ def plain_ssic(x: Floats, candidates: list[int], alpha: float = 1.01) -> Floats:
         curve.append(T / 2 * np.log(variance) + k * np.log(T) ** alpha)
     return np.array(curve)
 
-# %% ../nbs/1_method/06_ssic.ipynb #26f7337c
+# %% ../nbs/1_method/06_ssic.ipynb #95750e71
 def _misfit(variances: Floats, length: int, floor: float | None) -> Floats:
     """The first term of sSIC, continued as a straight line below the variance `floor`."""
     with np.errstate(divide="ignore"):
@@ -51,13 +51,14 @@ def _misfit(variances: Floats, length: int, floor: float | None) -> Floats:
     return length / 2 * logs
 
 
-def _curve(path: SolutionPath, count: int, alpha: float, noise: str = "iid") -> Floats:
-    """sSIC for 0..count change-points, up to a constant."""
-    y = path._series.scaled
-    rss, _ = nested_fits(y, path._first(count)["split"])
-    scale = sparse_scale(y)
-    misfit = _misfit(rss / y.size, y.size, scale and scale**2)
-    return misfit + np.arange(rss.size) * math.pow(math.log(y.size), alpha)
+def _curve(y: Floats, splits: Ints, alpha: float, noise: str = "iid") -> Floats:
+    """sSIC with the first 0, 1, 2, ... of `splits`, up to a constant."""
+    length, scale = y.size, sparse_scale(y)
+    squares = nested_innovations(y, splits, highest_order(length, noise))
+    misfit = _misfit(squares / length, length, scale and scale**2)
+    misfit += np.arange(squares.shape[1]) * math.log(length) / 2  # each AR coefficient's price
+    curve: Floats = misfit.min(axis=1) + np.arange(len(squares)) * math.log(length) ** alpha
+    return curve
 
 
 def ssic_curve(path: SolutionPath, max_changepoints: int = 20, alpha: float = 1.01) -> Floats:
@@ -74,27 +75,25 @@ def ssic_curve(path: SolutionPath, max_changepoints: int = 20, alpha: float = 1.
     numpy.ndarray
         Entry `k` is the criterion with the first `k` candidates, as far as the path goes.
     """
-    series, count = (
-        checked_path(path)._series,
-        whole_number("max_changepoints", max_changepoints),
-    )
-    curve = _curve(path, count, real_number("alpha", alpha, 0, 100, strict=True))
+    series = checked_path(path)._series
+    splits = path._first(whole_number("max_changepoints", max_changepoints))["split"]
+    curve = _curve(series.scaled, splits, real_number("alpha", alpha, 0, 100, strict=True))
     return curve - series.values.size * series.exponent * math.log(2)
 
-# %% ../nbs/1_method/06_ssic.ipynb #2fa89e52
+# %% ../nbs/1_method/06_ssic.ipynb #ebdcde16
 def _wide_curve(path: SolutionPath, alpha: float, noise: str, at_least: int = 0) -> Floats:
     """sSIC over a window of the path that is wide enough to hold its minimum."""
     y = path._series.scaled
     scale, ceiling = sparse_scale(y), y.size // 3
     if scale == 0 or y.size == 1:
-        return _curve(path, len(path._first(above=0)), alpha)
+        return _curve(y, path._first(above=0)["split"], alpha)
     noise_level = (scale or quick_scale(y)) * math.sqrt(2 * math.log(y.size))
     count = min(max(32, at_least), ceiling)
     while True:
         rows = path._first(count)
         last_window = count == ceiling or len(rows) < count
         if last_window or thresholds(rows)[-1] <= noise_level:
-            curve = _curve(path, count, alpha, noise)
+            curve = _curve(y, rows["split"], alpha, noise)
             if last_window or curve.argmin() <= count // 2:
                 return curve
         count = min(2 * count, ceiling)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['draw_intervals', 'plain_wbs', 'intervals_needed', 'wbs']
 
-# %% ../nbs/1_method/04_wild_binary_segmentation.ipynb #1f08b421
+# %% ../nbs/1_method/04_wild_binary_segmentation.ipynb #e5a86589
 import math
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ._arguments import Seed, flag, generator, one_of, real_number, whole_number
 from ._exhaustive import AllIntervals
 from ._intervals import MAX_INTERVALS, checked_intervals, refuse_too_many
-from ._paths import FreshIntervals, GivenIntervals, SolutionPath
+from ._paths import GivenIntervals, SegmentBySegment, SolutionPath
 from ._series import Floats, Ints, observe
 from .binary_segmentation import _first_largest
 from .contrast import cusum
@@ -116,7 +116,7 @@ def _seeded_intervals(length: int, shortest: float = 1) -> Ints:
         layer[:, 0], layer[:, 1] = starts + 1e-6, np.ceil(starts + (length / factor - 1e-6))
     return intervals
 
-# %% ../nbs/1_method/04_wild_binary_segmentation.ipynb #dea15936
+# %% ../nbs/1_method/04_wild_binary_segmentation.ipynb #5504ec14
 def wbs(
     x: ArrayLike,
     intervals: int | str | ArrayLike = 5000,
@@ -156,9 +156,8 @@ def wbs(
     length = series.values.size
     if isinstance(intervals, str):
         if one_of("intervals", intervals, ("seeded", "all")) == "all":
-            path = SolutionPath(
-                FreshIntervals(series, min_size, AllIntervals()), "WBS, all intervals"
-            )
+            search = SegmentBySegment(series, min_size, AllIntervals())
+            path = SolutionPath(search, "WBS, all intervals")
             path._first(1)  # so that a series that is too smooth is refused now
             return path
         design, kind = _seeded_intervals(length), "seeded"
