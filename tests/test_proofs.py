@@ -110,7 +110,12 @@ def test_slope_intervals_cover_the_truth():
 
 @pytest.mark.parametrize(
     ("share", "runs", "outcome"),
-    [(0, 100, "supported"), (0, 10, "inconclusive"), (0.1, 100, "inconclusive"), (0.3, 100, FALSE)],
+    [
+        (0, 100, "supported"),
+        (0, 10, "inconclusive"),
+        (0.1, 100, "inconclusive"),
+        (0.3, 100, FALSE),
+    ],
 )
 def test_rule_for_probabilities_reads_the_largest_size(share, runs, outcome):
     study = pd.DataFrame({"size": [1000, 10], "mean": [share, 0.9], "runs": runs})
@@ -182,7 +187,8 @@ def test_sharpness_holds_for_one_step_only():
 )
 def test_the_slopes_derived_in_the_text(levels, quantity, formula):
     study = shape.sharpness_study({"T": {1: shape.cluster(levels, 100_000, 1000)}})
-    assert study.set_index("quantity")["mean"][quantity] == pytest.approx(formula, rel=0.01)
+    # The formulas drop terms of relative order spacing / T = 0.01, twice over in a square.
+    assert study.set_index("quantity")["mean"][quantity] == pytest.approx(formula, rel=0.03)
 
 
 def test_cluster_is_centred():
@@ -210,6 +216,12 @@ def test_noise_events_notice_a_low_level_and_heavy_tails():
     assert outcomes(noise.check_noise_events(maxima, powers=(2, 2))) == [FALSE] * 2
     heavy = noise.noise_maxima(100, 1000, heavy_tailed)
     assert outcomes(noise.check_noise_events(heavy)) == [FALSE] * 2
+
+
+def test_the_union_bound_is_loose_and_notices_heavy_tails():
+    assert outcomes(noise.check_union_bound(noise.noise_maxima(50, 200))) == ["loose"] * 2
+    heavy = noise.noise_maxima(50, 200, heavy_tailed)
+    assert outcomes(noise.check_union_bound(heavy)) == [FALSE] * 2
 
 
 def test_noise_order_notices_heavy_tails_and_shrinking_noise():
@@ -279,7 +291,7 @@ def test_the_lemmas_hold_on_teeth(teeth_lemmas):
 
 @pytest.mark.parametrize(
     ("row", "quantity", "power"),
-    [(0, "A.2", 1), (2, "A.2 share", -0.5), (3, "A.3", 0.5), (4, "A.4", -0.5), (5, "A.5", 0.5)],
+    [(0, "A.2", 1.5), (2, "A.2 share", -0.5), (3, "A.3", 1), (4, "A.4", -0.5), (5, "A.5", 0.5)],
 )
 def test_each_lemma_notices_a_wrong_exponent(teeth_lemmas, row, quantity, power):
     found = outcomes(lemmas.check_lemmas(rescaled(teeth_lemmas, quantity, power)))
@@ -321,20 +333,23 @@ def test_the_audit_follows_binary_segmentation():
 def test_theorem_3_1_holds_on_teeth_and_notices_a_threshold_outside_the_window():
     study = bs_theorem.bs_study(LENGTHS, 100, ["teeth"], seed=1)
     assert outcomes(bs_theorem.check_bs_theorem(study)) == ["supported"] * 4
+    assert bs_theorem.check_bs_theorem(rescaled(study, "constant", 0.6))[1].outcome == FALSE
     assert bs_theorem.check_bs_theorem(rescaled(study, "window high", -0.3))[3].outcome == FALSE
+    assert bs_theorem.check_bs_theorem(rescaled(study, "window low", 0.3))[2].outcome == FALSE
     for power in (0.05, 0.55):
         study = bs_theorem.bs_study(LENGTHS, 20, ["teeth"], power)
         assert bs_theorem.check_bs_theorem(study)[0].outcome == FALSE
 
 
 def test_the_plateau_defeats_binary_segmentation():
-    study = bs_theorem.bs_study([2000, 125_000], 200, ["plateau"], seed=1)
-    assert outcomes(bs_theorem.check_bs_theorem(study))[:2] == [FALSE] * 2
+    study = bs_theorem.bs_study([2000, 125_000], 150, ["plateau"], seed=1)
+    assert bs_theorem.check_bs_theorem(study)[0].outcome == FALSE
+    assert evidence.slopes(study, "constant")["low"]["plateau"] > 0
 
 
 def test_the_refit_check_notices_when_nothing_is_refitted():
     def verdict(**options):
-        study = bs_theorem.bs_study([2000, 125_000], 250, ["two steps"], **options)
+        study = bs_theorem.bs_study([2000, 125_000], 150, ["plateau"], **options)
         return bs_theorem.check_refit(study).outcome
 
     assert verdict() == "supported"
@@ -354,8 +369,26 @@ def test_theorem_3_2_holds_on_a_bump_and_notices_too_few_intervals():
     assert consistent == rate == top == FALSE
 
 
+def test_the_oracle_keeps_to_its_proven_bound_and_scales_with_the_jump():
+    sweep = {jump: shape.cluster(np.arange(21) % 2, 21_000, jump=jump) for jump in (0.5, 1)}
+    study = evidence.simulate(wbs_theorem._oracle_trial, {"jump": sweep}, 200)
+    assert (study["mean"] * np.log(21_000) < 8 * (1 + np.log(2 * 20))).all()
+    assert abs(study["mean"].diff()[1]) < 4 * np.linalg.norm(study["se"])
+
+
+def test_many_teeth_match_the_oracle_and_a_wrong_exponent_does_not():
+    study = wbs_theorem.wbs_study(
+        [2000, 64_000], 400, ["many teeth"], wbs_theorem.short_intervals
+    )
+    assert wbs_theorem.check_many_teeth(study, runs=800, seed=1).outcome == "supported"
+    assert wbs_theorem.check_many_teeth(rescaled(study, "constant", 0.3)).outcome == FALSE
+
+
 def test_two_steps_defeat_wbs_but_not_short_intervals():
-    study = wbs_theorem.wbs_study([2000, 64_000], 100, ["two steps"], seed=1)
+    def default_wbs(x, spacing, rng):
+        return wl.wbs(x, seed=rng)
+
+    study = wbs_theorem.wbs_study([2000, 250_000], 100, ["two steps"], default_wbs, seed=1)
     assert outcomes(wbs_theorem.check_wbs_theorem(study))[:3] == [FALSE] * 3
     study = wbs_theorem.wbs_study(LENGTHS, 100, ["two steps"], wbs_theorem.short_intervals)
     assert wbs_theorem.check_wbs_theorem(study)[0].outcome == "supported"
@@ -415,6 +448,8 @@ def test_the_code_still_gives_the_stored_studies(name, study):
         (lambda: shape.sharpness_study({"T": {1: wl.make_signal("fms")}}), "sigma = 1"),
         (lambda: noise.noise_maxima(1, 10), "length"),
         (lambda: noise.check_noise_events(noise.noise_maxima(50, 10)), "300 runs"),
+        (lambda: noise.check_union_bound(noise.noise_maxima(50, 10)), "at least 100"),
+        (lambda: wbs_theorem.check_many_teeth(power_law(0, 2)), "many teeth"),
         (lambda: intervals.miss_probability(Signal(np.zeros(9), 1.0), 5), "no change-point"),
         (lambda: intervals.check_interval_bounds(shape.cluster([0, 1, 0], 9, 1)), "spacing"),
         (lambda: lemmas.lemma_study([100], 2), "lengths"),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['bs_study', 'check_bs_theorem', 'check_refit']
 
-# %% ../../nbs/3_proofs/07_bs_theorem.ipynb #2be6fe96
+# %% ../../nbs/3_proofs/07_bs_theorem.ipynb #ecfb5306
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -21,14 +21,15 @@ from .evidence import Verdict, judge_constant, judge_vanishing, simulate
 from .lemmas import _BS_FAMILIES, _sweeps
 from .shape import _sizes
 
-_Vector, _Integers = NDArray[np.float64], NDArray[np.int64]
+_Vector = NDArray[np.float64]
+_Integers = NDArray[np.int64]
 
-# %% ../../nbs/3_proofs/07_bs_theorem.ipynb #aa832045
+# %% ../../nbs/3_proofs/07_bs_theorem.ipynb #3ebcc8ad
 _C = 8
 
 
 def _error(estimates: _Integers, signal: Signal) -> float:
-    """The largest distance from a change-point to its estimate; infinite if the count is wrong."""
+    """The largest error of an estimate; infinite if their number is wrong."""
     if len(estimates) != len(signal.changepoints):
         return np.inf
     return float(np.abs(estimates - signal.changepoints).max())

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Verdict', 'judge_cases', 'judge_bound', 'simulate', 'slopes', 'judge_constant', 'plot_study', 'judge_vanishing']
 
-# %% ../../nbs/3_proofs/01_map.ipynb #cf676d59
+# %% ../../nbs/3_proofs/01_map.ipynb #ca3a3c1c
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
@@ -13,6 +13,7 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 from scipy import stats
 
@@ -215,7 +216,7 @@ def judge_constant(
     test = f"slope of the constant in {len(fits)} sweep{'s' * (len(fits) > 1)}"
     return Verdict(claim, test, outcome, evidence)
 
-# %% ../../nbs/3_proofs/01_map.ipynb #e30bd182
+# %% ../../nbs/3_proofs/01_map.ipynb #c47b81fe
 def plot_study(study: pd.DataFrame, quantity: str, ax: Axes) -> Axes:
     """Draw each sweep's means, with 99% intervals, on logarithmic axes.
 
@@ -237,6 +238,11 @@ def plot_study(study: pd.DataFrame, quantity: str, ax: Axes) -> Axes:
         margin = stats.norm.ppf((1 + _CONFIDENCE) / 2) * rows["se"]
         ax.errorbar(rows["size"], rows["mean"], margin, marker="os^Dv<>"[i % 7], label=sweep)
     ax.set(xscale="log", yscale="log", xlabel="size", ylabel=quantity)
+    low, high = ax.get_ylim()
+    if high < 100 * low:  # too few powers of ten to label the axis with them alone
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if high > 5 * low else "all"))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("")
     return ax
 
 # %% ../../nbs/3_proofs/01_map.ipynb #303c52dd

@@ -37,14 +37,14 @@ def _bs_steps(x: _Vector, s: int, e: int, unfound: list[int]) -> Iterator[_Step]
         yield from _bs_steps(x, s, b, unfound[:i])
         yield from _bs_steps(x, b, e, unfound[i + 1 :])
 
-# %% ../../nbs/3_proofs/06_lemmas.ipynb #fdf6b5b0
+# %% ../../nbs/3_proofs/06_lemmas.ipynb #bb3fabdb
 def _constants(signal: Signal, x: _Vector, step: _Step) -> dict[str, float]:
     (s, b, e, unfound), (T, spacing, jump) = step, _sizes(signal)
     lambda1, lambda2 = np.sqrt(8 * np.log(T)), np.sqrt(6 * np.log(T))
     rate = (lambda2 * T / (spacing * jump)) ** 2
     edges = np.r_[0, signal.changepoints, T]
     roomy = not unfound or max(min(eta - s, e - eta) for eta in unfound) > spacing / 4
-    if not roomy or max(abs(edges - s).min(), abs(edges - e).min()) > rate:
+    if not roomy or max(abs(edges - s).min(), abs(edges - e).min()) > min(rate, spacing / 4):
         return {"(8) or (9) fails": 1}
     statistic = abs(cusum(x[s:e])[b - s - 1])
     if not unfound:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ssic_study', 'check_ssic_theorem', 'check_path']
 
-# %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #5d040c01
+# %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #9ff8c3f9
 from collections.abc import Sequence
 from functools import partial
 
@@ -28,22 +28,22 @@ from .lemmas import _Families, _sweeps
 from .noise import _gaussian, _Noise
 from .shape import _BUMP, _sizes, cluster
 from .wbs_theorem import _WBS_FAMILIES, _theorem_search
-from ..schwarz import ssic
-from ..thresholding import threshold
+from ..schwarz import ssic_curve
+from ..thresholding import threshold, top
 from ..wild import wbs
 
 _Vector = NDArray[np.float64]
 
-# %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #67178c35
+# %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #4cd7432d
 _K = 10
 
 
 def _variances(x: _Vector, path: SolutionPath) -> _Vector:
     """The mean squared residual with 0, 1, ..., K candidates."""
     order = path.to_frame(_K)["changepoint"].tolist()
-    return np.array([_rss(x, sorted(order[:k])) for k in range(_K + 1)]) / len(x)
+    return np.array([_rss(x, sorted(order[:k])) / len(x) for k in range(_K + 1)])
 
-# %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #b48955c4
+# %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #405351d2
 def _ssic_trial(
     signal: Signal, rng: np.random.Generator, alpha: float, noise: _Noise
 ) -> dict[str, float]:
@@ -62,7 +62,7 @@ def _ssic_trial(
     }
     if _error(np.sort(path.to_frame(N)["changepoint"]), signal) > tolerance:
         steps = dict.fromkeys(steps, np.nan)
-    estimates = ssic(path, alpha=alpha, max_changepoints=_K).changepoints
+    estimates = top(path, int(ssic_curve(path, _K, alpha).argmin())).changepoints
     return {"failure": _error(estimates, signal) > tolerance} | steps
 
 # %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #5e632f59
