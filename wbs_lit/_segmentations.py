@@ -125,10 +125,10 @@ class Segmentation:
     def _repr_html_(self) -> str:
         return summary_html(_summary(self), self.to_frame())
 
-# %% ../nbs/5_internals/06_segmentations.ipynb #eed450da
+# %% ../nbs/5_internals/06_segmentations.ipynb #191c82e3
 def _listed(series: Observations, places: Ints) -> str:
     labels = series.texts(series.positions(places[:10]))
-    return ", ".join(labels) + (", ..." if places.size > 10 else "")
+    return ", ".join(labels) + (f" and {places.size - 10:,} more" if places.size > 10 else "")
 
 
 def _summary(seg: Segmentation) -> list[str]:

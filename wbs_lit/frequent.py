@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['wbs2', 'sdll']
 
-# %% ../nbs/4_practice/03_frequent_changes.ipynb #a147594b
+# %% ../nbs/4_practice/03_frequent_changes.ipynb #eba614ed
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Seed, generator, whole_number
-from ._noise import rule_scale
+from ._noise import rule_scale, sparse_scale
 from ._paths import RedrawnIntervals, SolutionPath, checked_path
 from ._segmentations import Segmentation, cut_path
 from ._series import Floats, observe
@@ -58,7 +58,7 @@ def _steepest_drop(sizes: Floats, zeta: float) -> int:
         return above
     return above + int(np.argmax(sizes[above - 1 : in_reach - 1] / sizes[above:in_reach]))
 
-# %% ../nbs/4_practice/03_frequent_changes.ipynb #95c97071
+# %% ../nbs/4_practice/03_frequent_changes.ipynb #baa90782
 _LENGTHS = (3, 4, 5, 6, 8, 10, 15, 20, 30, 50, 100, 300, 1000, 10_000, 100_000)
 # fmt: off
 _CONSTANTS = (6.32, 14.2, 3.98, 4.38, 3.05, 2.56, 2.09, 1.95,
@@ -85,5 +85,7 @@ def sdll(path: SolutionPath) -> Segmentation:
     c = np.interp(math.log(length), np.log(_LENGTHS), _CONSTANTS)
     zeta = c * rule_scale(series.scaled) * math.sqrt(2 * math.log(length))
     order = np.argsort(-sizes, kind="stable")
-    kept = rows[order[: _steepest_drop(sizes[order], zeta)]]
+    # In sparse counts the CUSUMs take few values, so there are steep drops within the noise.
+    sparse = sparse_scale(series.scaled) is not None
+    kept = rows[sizes > zeta] if sparse else rows[order[: _steepest_drop(sizes[order], zeta)]]
     return cut_path(path, kept, "SDLL", zeta=float(series.unscaled(np.array(zeta))))

@@ -1,0 +1,169 @@
+"""`segment`, `refine`, `sdll` and `confint` keep their statistical promises."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from scipy.stats import binom
+
+import wbs_lit as wl
+from wbs_lit._subsets import best_subset
+from wbs_lit.model import SIGNAL_NAMES
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def assert_rate(successes, promised):
+    """Fail if so few successes have a chance under 1 in 1000 at the promised rate."""
+    assert sum(successes) >= binom.ppf(0.001, len(successes), promised), np.mean(successes)
+
+
+def ar_noise(rng, phi, length):
+    return lfilter([1], [1, -phi], rng.normal(size=length + 100))[100:]
+
+
+def test_the_five_signals(rng):
+    right = []
+    for signal in map(wl.make_signal, SIGNAL_NAMES):
+        losses = []
+        for x in (signal.sample(rng) for _ in range(200)):
+            ours, papers = wl.segment(x), wl.ssic(wl.wbs(x))
+            right.append(ours.changepoints.size == signal.changepoints.size)
+            losses.append([np.mean((s.fitted - signal.values) ** 2) for s in (ours, papers)])
+        excess = np.subtract(*np.transpose(losses))
+        assert excess.mean() < 3 * excess.std() / 200**0.5, signal.name
+    assert_rate(right, 0.68)
+
+
+@pytest.mark.parametrize(("length", "rate"), [(100, 0.9), (300, 0.94), (3000, 0.94)])
+def test_gaussian_noise_has_no_change(rng, length, rate):
+    assert_rate(
+        [not wl.segment(x).changepoints.size for x in rng.normal(size=(200, length))], rate
+    )
+
+
+@pytest.mark.parametrize("phi", [0.5, 0.8])
+@pytest.mark.parametrize("jumps", [0, 3])
+def test_autoregressive_noise(rng, phi, jumps):
+    f = np.repeat([0, 2, 0, 2], 250) / (1 - phi) * (jumps > 0)
+    results = [wl.segment(f + ar_noise(rng, phi, 1000)) for _ in range(100)]
+    assert_rate([seg.changepoints.size == jumps for seg in results], 0.9)
+    assert all(seg.noise == "ar" and "autoregressive" in seg.recipe for seg in results)
+    assert_rate(["poorly" not in repr(seg) for seg in results], 0.95)
+
+
+def test_forcing_independent_noise_is_obeyed_with_a_note(rng):
+    seg = wl.segment(ar_noise(rng, 0.8, 1000), noise="iid")
+    assert seg.noise == "iid" and seg.changepoints.size > 10 and "not independent" in repr(seg)
+
+
+SMOOTH = {
+    "walk": lambda rng, t: rng.normal(size=t.size).cumsum(),
+    "line": lambda rng, t: t / t.size + 0.02 * rng.normal(size=t.size),
+    "growth": lambda rng, t: np.exp(3 * t / t.size) + 0.2 * rng.normal(size=t.size),
+    "season": lambda rng, t: np.sin(t * np.pi / 6) + 0.05 * rng.normal(size=t.size),
+    "slow wave": lambda rng, t: np.sin(10 * t / t.size) + 0.05 * rng.normal(size=t.size),
+    "exact ramp": lambda rng, t: t,
+}
+
+
+@pytest.mark.parametrize("length", [50, 200, 1000])
+@pytest.mark.parametrize("kind", SMOOTH)
+def test_smooth_series_get_few_points_and_a_note(rng, kind, length):
+    results = [wl.segment(SMOOTH[kind](rng, np.arange(length))) for _ in range(41)]
+    assert np.median([seg.changepoints.size for seg in results]) <= 2
+    assert np.mean(["step model fits poorly" in repr(seg) for seg in results]) > 0.5
+
+
+def test_a_short_bump_and_many_changes_in_a_million_points(rng):
+    noise, time = rng.normal(size=10**6), np.arange(10**6)
+    bump = wl.segment(noise + 4 * ((time >= 123_457) & (time < 123_465)))
+    assert np.abs(bump.changepoints - [123_457, 123_465]).max() <= 4
+    many = wl.segment(noise + 4 * (time // 999 % 2)).changepoints
+    assert np.abs(np.arange(999, 10**6 - 1, 999)[:, None] - many).min(axis=1).max() <= 10
+
+
+def test_frequent_changes(rng):
+    signal = wl.model.Signal(np.repeat(np.arange(200) % 2, 5), 0.3)
+    counts = [wl.sdll(wl.wbs2(signal.sample(rng))).changepoints.size for _ in range(100)]
+    assert_rate([abs(count - 199) <= 19.9 for count in counts], 0.85)
+    assert "sdll(wbs2(x))" in repr(wl.segment(signal.sample(rng)))
+
+
+@pytest.mark.parametrize("length", [12, 200])
+def test_sdll_is_calibrated(rng, length):
+    alarms = [
+        wl.sdll(wl.wbs2(x)).changepoints.size > 0 for x in rng.normal(size=(1000, length))
+    ]
+    low, high = binom.interval(0.999, 1000, 0.05)
+    assert low <= sum(alarms) <= high
+
+
+@pytest.mark.parametrize("min_size", [1, 4, 25, 1000])
+@pytest.mark.parametrize("noise", ["iid", "ar"])
+def test_min_size_holds(rng, min_size, noise):
+    x = rng.standard_cauchy(300)
+    assert wl.segment(x, noise=noise, min_size=min_size).to_frame().n.min() >= min(
+        min_size, 300
+    )
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(-1, 0), (1e-200, 0), (1e200, 0), (1, 1e9)])
+@pytest.mark.parametrize("phi", [0, 0.7])
+def test_units_do_not_matter(rng, scale, shift, phi):
+    x = np.repeat([0, 6, 2], 150) + ar_noise(rng, phi, 450)
+    one, other = wl.segment(x), wl.segment(scale * x + shift)
+    assert one.changepoints.size and one.changepoints.tolist() == other.changepoints.tolist()
+    assert wl.confint(one).tolist() == wl.confint(other).tolist()
+
+
+@pytest.mark.parametrize("min_size", [1, 3, 7])
+def test_the_best_subset_is_the_best(rng, min_size):
+    def cost(splits):
+        pieces = np.split(y, splits)
+        if min(map(len, pieces)) < min_size:
+            return np.inf
+        return sum(p.var() * p.size / 2 + 1 + np.log(y.size / p.size) for p in pieces)
+
+    for _ in range(10):
+        y = rng.normal(size=40) + np.repeat(rng.normal(0, 3, 10), 4)
+        pool = np.sort(rng.choice(np.arange(1, 40), 8, replace=False))
+        best = min((subset for k in range(9) for subset in combinations(pool, k)), key=cost)
+        assert tuple(best_subset(y, pool, 1.0, 1.0, min_size)) == best
+
+
+@pytest.mark.parametrize("min_size", [1, 5])
+@pytest.mark.parametrize("name", SIGNAL_NAMES)
+def test_refine_reaches_a_local_optimum_and_never_worsens(rng, name, min_size):
+    x = wl.make_signal(name).sample(rng)
+    for k in (0, 1, 4, 12):
+        before = wl.top(wl.binseg(x, min_size=min_size), k)
+        after = wl.refine(before)
+        assert np.sum(after.residuals**2) <= np.sum(before.residuals**2)
+        bounds = [0, *after.changepoints, x.size]
+        assert len(bounds) == k + 2
+        for start, split, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
+            sizes = np.abs(wl.cusum(x, start, stop))[min_size - 1 : stop - start - min_size]
+            assert start + min_size + sizes.argmax() == split
+
+
+@pytest.mark.parametrize(("phi", "jump"), [(0, 0.8), (0, 3), (0.5, 2)])
+def test_intervals_cover(rng, phi, jump):
+    covered, widths = [], []
+    for _ in range(200):
+        seg = wl.segment(np.repeat([0, jump, 0], 250) + ar_noise(rng, phi, 750))
+        if seg.changepoints.size == 2:
+            (low, high), (inner_low, inner_high) = wl.confint(seg).T, wl.confint(seg, 0.5).T
+            assert (
+                np.diff([low, inner_low, seg.changepoints, inner_high, high], axis=0) >= 0
+            ).all()
+            covered += [*((low <= [250, 500]) & (high >= [250, 500]))]
+            widths += [*(high - low)]
+    assert len(covered) > 300
+    assert_rate(covered, 0.92)
+    # The log-likelihood falls by jump**2 / 2 a step, in units of the long-run variance.
+    assert np.median(widths) < 3 * 2 * 3.68 / (jump * (1 - phi)) ** 2 * 2
