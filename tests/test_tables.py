@@ -33,6 +33,37 @@ def test_the_pseudocode_of_bs_does_not_match():
     assert "mse" in mismatches("BS C=1.0, pseudocode", runs=200)["teeth10"]
 
 
+@pytest.mark.parametrize("method", ["PELT", "B&P", "cumSeg", "S3IB"])
+def test_the_rivals_match_the_printed_rows(method):
+    # Our cumSeg has a lower MSE on blocks than the printed one, by about 3 standard errors.
+    known = {"blocks": ["mse"]} if method == "cumSeg" else {}
+    assert mismatches(method, runs=60) in ({}, known)
+
+
+@pytest.mark.parametrize("file", ["tables_bs_wbs.csv", "tables_rivals.csv"])
+def test_the_stored_tallies_hold_what_the_code_gives(file):
+    # A study contains every smaller one with its seed, so each fresh count must be in the file.
+    kept = pd.read_csv(RESULTS / file, skiprows=1)
+    fresh = tally(list(kept.method.unique()), runs=3, seed=0)
+    both = fresh.merge(kept, on=["signal", "method", "count_error"], suffixes=("", "_kept"))
+    assert len(both) == len(fresh)
+    assert (both.runs <= both.runs_kept).all()
+
+
+def test_one_stray_run_agrees_with_a_constant_count_but_twenty_do_not():
+    def counts(strays, runs):
+        sizes = np.array([runs - strays, strays])
+        columns = {"count_error": [-3, -2], "runs": sizes, "mse": sizes, "mse_squared": sizes}
+        return pd.DataFrame(columns).assign(f1=0.0)
+
+    def compare(strays):
+        theirs = pd.Series(table_row(counts(strays, 100)) | {"mse_unit": 0.01})
+        return differences(theirs, counts(0, 500))
+
+    assert compare(1) == []
+    assert {"frequencies", "mean"} <= set(compare(20))
+
+
 def test_the_two_printed_tables_were_copied_consistently():
     assert len(PRINTED) == 50
     assert (PRINTED[BINS].sum(axis=1) == 100).all()
