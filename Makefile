@@ -38,7 +38,7 @@ reproduce:  ## the same, and recompute the long studies in results/
 	WBS_LIT_REPRODUCE=all $(MAKE) notebooks
 
 bench:  ## time the package and its peers, and rewrite the benchmark chapter
-	WBS_LIT_REPRODUCE=benchmark $(MAKE) notebooks NOTEBOOKS=nbs/5_internals/08_benchmarks.ipynb
+	WBS_LIT_REPRODUCE=benchmark $(MAKE) notebooks NOTEBOOKS=nbs/5_internals/03_benchmarks.ipynb
 
 help:  ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
