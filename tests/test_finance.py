@@ -224,3 +224,13 @@ def test_a_missing_yfinance_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "yfinance", None)
     with pytest.raises(ImportError, match="extra 'yahoo'"):
         finance.download("ABC")
+
+
+def test_prices_as_a_csv_file_gives_them():
+    prices = finance.load_sp500()
+    saved = prices.set_axis(prices.index.tz_localize("America/New_York").astype(str))
+    pd.testing.assert_series_equal(
+        finance.garch_residuals(saved), finance.garch_residuals(prices), check_index_type=False
+    )
+    with pytest.raises(ValueError, match="text that is not a number"):
+        finance.garch_residuals(prices.map("{:,.2f}".format))

@@ -73,6 +73,7 @@ MISSING = {
     "pd.NA": [pd.NA if value is None else value for value in GAPPED],
     "nullable": pd.Series(GAPPED, dtype="Int64"),
     "masked": np.ma.masked_equal([value or -999 for value in GAPPED], -999),
+    "masked items": [value or np.ma.masked for value in GAPPED],
     "polars": pl.Series(GAPPED),
 }
 
@@ -111,6 +112,12 @@ def test_labels_survive_gaps():
         (pd.Series(VALUES, DAYS[::-1]), "sort_index"),
         (pd.Series(VALUES, DAYS.to_period()[::-1]), "sort_index"),
         (pd.Series(VALUES, DAYS.strftime("%Y-%m-%d")[::-1]), "sort_index"),
+        (pd.Series(VALUES, DAYS.strftime("%m/%d/%Y")[::-1]), "to_datetime.*sort_index"),
+        (pd.Series(VALUES, pd.CategoricalIndex(DAYS[::-1])), "sort_index"),
+        (pd.Series(VALUES, [DAYS[::-1], VALUES]), "sort_index"),
+        (pd.Series([1, 2], pd.Index([2001, 2000], name="Year")), "sort_index"),
+        (pd.Series(["1", "2", "n/a"]), "text, 'n/a' at position 2"),
+        (pd.Series([10**18, 10**18 + 1], dtype=object), "too large"),
         (3.0, "sequence"),
         ("data.csv", "sequence"),
         ([None, None], "only missing"),

@@ -25,6 +25,7 @@ INDEXES = {
     "dates": pd.Index(DAYS.date),
     "durations": DAYS - DAYS[0],
     "years": pd.RangeIndex(1900, 1960),
+    "text dates": DAYS.strftime("%d/%m/%Y"),
     "text": pd.Index([f"{NAME} {i}" for i in range(60)], name=NAME),
     "pairs": pd.MultiIndex.from_product([range(5), range(12)]),
 }
@@ -63,7 +64,33 @@ def test_the_plot_shows_the_intervals():
 def test_one_point_segments_are_marked():
     x = np.where(np.arange(60) == 7, 30, X)
     assert "one-point segments (outliers?) at 7." in repr(wl.segment(x))
-    assert "one-point" not in repr(wl.segment(x, min_size=2))
+    paired = wl.segment(x, min_size=2)
+    assert "as short as min_size allows" in repr(paired) and paired.noise == "iid"
+
+
+@pytest.mark.parametrize(
+    ("x", "options", "note"),
+    [
+        (X, {"min_size": 31}, "no room"),
+        ([0.3] * 20 + [0.1 + 0.2] * 20, {}, "rounding error"),
+        (np.repeat(X, 3), {}, "every move counts"),
+        (np.maximum(0, np.arange(500) - 300), {}, "fits poorly"),
+        (np.random.default_rng(0).poisson(np.repeat([0.1, 10], 300)), {}, "noise level varies"),
+    ],
+)
+def test_a_doubtful_answer_says_why(x, options, note):
+    (line,) = [line for line in repr(wl.segment(x, **options)).splitlines() if note in line]
+    assert line.startswith("Note:") and "Note" not in repr(wl.segment(X))
+
+
+@pytest.mark.parametrize("frequency", ["h", "D", "W", "MS"])
+def test_a_fit_lines_up_with_what_pandas_drew(frequency):
+    x = pd.Series(X, pd.date_range("2020-01-05", periods=60, freq=frequency))
+    ax = x.plot(ax=Figure().subplots())
+    ticks = ax.xaxis.get_major_formatter()
+    theirs, ours, _ = wl.segment(x).plot(ax).lines
+    assert (theirs.get_xydata() == ours.get_xydata()).all()
+    assert ax.xaxis.get_major_formatter() is ticks
 
 
 SEARCHES = [wl.binseg, wl.wbs, wl.wbs2, lambda x: wl.wbs(x, "all")]

@@ -64,6 +64,7 @@ def test_forcing_independent_noise_is_obeyed_with_a_note(rng):
 SMOOTH = {
     "walk": lambda rng, t: rng.normal(size=t.size).cumsum(),
     "line": lambda rng, t: t / t.size + 0.02 * rng.normal(size=t.size),
+    "faint line": lambda rng, t: t / t.size + 0.1 * rng.normal(size=t.size),
     "growth": lambda rng, t: np.exp(3 * t / t.size) + 0.2 * rng.normal(size=t.size),
     "season": lambda rng, t: np.sin(t * np.pi / 6) + 0.05 * rng.normal(size=t.size),
     "slow wave": lambda rng, t: np.sin(10 * t / t.size) + 0.05 * rng.normal(size=t.size),
@@ -149,6 +150,13 @@ def test_refine_reaches_a_local_optimum_and_never_worsens(rng, name, min_size):
         for start, split, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
             sizes = np.abs(wl.cusum(x, start, stop))[min_size - 1 : stop - start - min_size]
             assert start + min_size + sizes.argmax() == split
+
+
+def test_intervals_cover_next_to_a_noisy_segment(rng):
+    noisy = np.arange(1000) >= 900
+    draws = 2 * noisy + np.where(noisy, 2, 0.1) * rng.normal(size=(100, 1000))
+    ends = [wl.confint(wl.top(wl.binseg(x), 1))[0] for x in draws]
+    assert_rate([low <= 900 <= high for low, high in ends], 0.92)
 
 
 @pytest.mark.parametrize(("phi", "jump"), [(0, 0.8), (0, 3), (0.5, 2)])

@@ -13,11 +13,18 @@ import numpy as np
 
 from ._series import Floats
 
-# %% ../nbs/5_internals/07_noise_scales.ipynb #aed47a9b
+# %% ../nbs/5_internals/07_noise_scales.ipynb #ac75f044
+_FEW = 5
+
+
 def _blips(differences: Floats) -> Floats:
     before, after = differences[:-1], differences[1:]
-    turns = np.sign(before) * np.sign(after) < 0
-    return np.minimum(np.abs(before[turns]), np.abs(after[turns]), dtype=np.float64)
+    heights: Floats = np.minimum(np.abs(before), np.abs(after))
+    if np.count_nonzero(heights) > _FEW:
+        heights = heights[heights > 0]
+        return np.minimum(heights, 10 * np.median(heights), dtype=np.float64)
+    turns = np.count_nonzero(np.sign(before) * np.sign(after) < 0)
+    return np.full(turns, np.abs(differences[differences != 0]).min(initial=np.inf))
 
 
 def _blip_sd(differences: Floats) -> float:
@@ -40,10 +47,10 @@ def difference_sd(y: Floats) -> float:
     # On a straight ramp there are no blips, and its slope is the only scale.
     return max(_blip_sd(differences), abs(centre) / math.sqrt(2))
 
-# %% ../nbs/5_internals/07_noise_scales.ipynb #64bc08f0
+# %% ../nbs/5_internals/07_noise_scales.ipynb #14cb60d6
 def sparse_scale(y: Floats) -> float | None:
     """The noise scale for a rule if most differences are zero, and None if they are not."""
-    if 2 * np.count_nonzero(y[1:] == y[:-1]) < y.size:
+    if 2 * np.count_nonzero(y[1:] == y[:-1]) < y.size - 1:
         return None
     differences = np.diff(y)
     heights, sd = _blips(differences), _blip_sd(differences)
@@ -51,9 +58,9 @@ def sparse_scale(y: Floats) -> float | None:
         return sd
     rate = min(heights.size / (y.size - 2), 0.249)  # p(1 - p)
     p = (1 - math.sqrt(1 - 4 * rate)) / 2
-    return max(
-        sd, float(np.median(heights)) * math.sqrt((1 - 2 * p) / (2 * math.log(1 / p - 1)))
-    )
+    binary = np.median(heights) * math.sqrt((1 - 2 * p) / (2 * math.log(1 / p - 1)))
+    tail = np.partition(heights, -2)[-2] / math.sqrt(2 * math.log(y.size))
+    return float(max(sd, binary, tail))
 
 
 def rule_scale(y: Floats) -> float:

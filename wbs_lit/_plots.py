@@ -19,7 +19,7 @@ from ._series import Floats, Ints, Observations
 
 _DATA, _FIT, _CHANGE = "#8A8A8A", "#0072B2", "#D55E00"  # apart for colour-blind readers too
 
-# %% ../nbs/5_internals/13_plots.ipynb #6100505d
+# %% ../nbs/5_internals/13_plots.ipynb #7b957fce
 def _axes(ax: object) -> Axes:
     if ax is None:
         return plt.subplots(figsize=(8, 3.2), layout="constrained")[1]
@@ -38,6 +38,8 @@ def _time_axis(series: Observations, ax: Axes) -> NDArray[Any]:
     if index.inferred_type == "period":
         index = index.to_timestamp()
     if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime"):
+        if getattr(ax, "freq", None):  # pandas drew here first, and counts in its own periods
+            return np.asarray(ax.convert_xunits(index))
         zone = getattr(index, "tz", None)
         ax.xaxis_date(zone)
         locator = mdates.AutoDateLocator(zone)
@@ -45,11 +47,14 @@ def _time_axis(series: Observations, ax: Axes) -> NDArray[Any]:
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, zone))
         ax.set_xlabel("date" if index.name is None else name, parse_math=False)
         return np.asarray(index if zone is None else index.tz_convert(None))
-    ax.set_xlabel(name, parse_math=False)
     if index.dtype.kind in "iuf" and index.is_monotonic_increasing:
+        ax.set_xlabel(name, parse_math=False)
         return np.asarray(index)
+    ax.set_xlabel("label" if index.name is None else name, parse_math=False)
     ticks = np.unique(np.linspace(0, series.length - 1, 6).astype(np.int64))
-    ax.set_xticks(ticks, series.texts(ticks), parse_math=False)
+    texts = series.texts(ticks)
+    angle, side = (20, "right") if max(map(len, texts)) > 12 else (0, "center")
+    ax.set_xticks(ticks, texts, parse_math=False, rotation=angle, ha=side)
     return positions
 
 # %% ../nbs/5_internals/13_plots.ipynb #78565971

@@ -36,7 +36,7 @@ def calendar_day(value: Date, name: str, *, last: bool = False) -> pd.Timestamp:
         pass
     raise ValueError(f"{name}={value!r} is not a date: use YYYY-MM-DD, as in '2012-10-26'.")
 
-# %% ../nbs/5_internals/14_prices.ipynb #4291d66a
+# %% ../nbs/5_internals/14_prices.ipynb #4cfbd40c
 def _dated(prices: pd.Series | pd.DataFrame) -> pd.Series:
     if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:
         prices = prices.iloc[:, 0]
@@ -49,7 +49,9 @@ def _dated(prices: pd.Series | pd.DataFrame) -> pd.Series:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("string", "date", "datetime"):
-        index = pd.to_datetime(index, format="ISO8601", errors="coerce")
+        # Drop the offsets, which differ between summer and winter.
+        local = index.astype(str).str.replace(r"(:\d\d)(Z|[-+]\d\d:?\d\d)$", r"\1", regex=True)
+        index = pd.to_datetime(local, format="ISO8601", errors="coerce").rename(index.name)
     if not isinstance(index, pd.DatetimeIndex):
         raise TypeError("prices must be indexed by date: try table.set_index('Date')['Close'].")
     if index.hasnans:
@@ -59,7 +61,7 @@ def _dated(prices: pd.Series | pd.DataFrame) -> pd.Series:
         )
     return prices.set_axis(index).sort_index(kind="stable")
 
-# %% ../nbs/5_internals/14_prices.ipynb #256c9e1a
+# %% ../nbs/5_internals/14_prices.ipynb #cdca23b9
 def _refuse(faulty: np.ndarray, days: pd.DatetimeIndex, fault: str, remedy: str) -> None:
     if faulty.any():
         others = f" and {faulty.sum() - 1} more" if faulty.sum() > 1 else ""
@@ -83,6 +85,13 @@ def window(prices: pd.Series | pd.DataFrame, end: Date | None, count: int) -> pd
     numbers = pd.to_numeric(prices.iloc[rows], errors="coerce").astype(float)
     values = numbers.to_numpy()
     _refuse(repeated, days, "a duplicate date", "Keep one closing price a day")
+    text = (
+        np.isnan(values)
+        & prices.iloc[rows].astype(str).str.contains(r"\d", na=False).to_numpy()
+    )
+    _refuse(
+        text, days, "text that is not a number", "Read the file with thousands= or decimal="
+    )
     _refuse(~np.isfinite(values), days, "a missing or non-finite value", "Drop or mend it")
     _refuse(values <= 0, days, "a non-positive value", "Log-returns need positive prices")
     if last is not None and last - days[-1] > max(days.diff().max(), pd.Timedelta(days=7)):

@@ -125,27 +125,38 @@ class Segmentation:
     def _repr_html_(self) -> str:
         return summary_html(_summary(self), self.to_frame())
 
-# %% ../nbs/5_internals/12_segmentations.ipynb #191c82e3
+# %% ../nbs/5_internals/12_segmentations.ipynb #c06cbf0e
 def _listed(series: Observations, places: Ints) -> str:
     labels = series.texts(series.positions(places[:10]))
     return ", ".join(labels) + (f" and {places.size - 10:,} more" if places.size > 10 else "")
 
 
-def _summary(seg: Segmentation) -> list[str]:
-    series, count, sizes = seg._series, seg._splits.size, seg._sizes()
-    found = f"{count or 'no'} change-point{'' if count == 1 else 's'}"
-    lines = [f"Segmentation of {series.describe()}: {found}"]
-    if count:
-        lines[0] += f", at {_listed(series, seg._splits)}"
-    lines.append(f"Recipe: {seg.recipe}")
-    if count and (alone := sizes.cumsum()[sizes == 1] - 1).size:
-        way_out = " min_size=2 or more rules them out." if sizes.sum() >= 4 else ""
-        lines.append(
-            f"Note: one-point segments (outliers?) at {_listed(series, alone)}.{way_out}"
+def _cautions(seg: Segmentation) -> list[str]:
+    series, sizes, shortest = seg._series, seg._sizes(), seg._min_size
+    if not seg._splits.size:
+        cramped = shortest > 1 and 2 * shortest > series.values.size
+        return ["min_size leaves no room for a change-point. Lower it."] if cramped else []
+    cautions, means = [], seg.means
+    if (starts := (sizes.cumsum() - sizes)[sizes == shortest]).size:
+        what = "one-point segments" if shortest == 1 else "segments as short as min_size allows"
+        cautions.append(f"{what} (outliers?) at {_listed(series, starts)}.")
+        if series.values.size >= 20:
+            cautions[-1] += " To ignore outliers, segment the ranks, or raise min_size."
+    if (np.abs(np.diff(means)) < 1e-12 * np.abs(means[1:])).any():
+        cautions.append(
+            "some jumps are no larger than rounding error. Try x = numpy.round(x, 9)."
         )
-    return lines + [f"Note: {note}" for note in seg.notes]
+    return cautions
 
 
+def _summary(seg: Segmentation) -> list[str]:
+    series, count = seg._series, seg._splits.size
+    found = f"{count or 'no'} change-point{'' if count == 1 else 's'}"
+    where = f", at {_listed(series, seg._splits)}" if count else ""
+    lines = [f"Segmentation of {series.describe()}: {found}{where}", f"Recipe: {seg.recipe}"]
+    return lines + [f"Note: {note}" for note in (*_cautions(seg), *seg.notes)]
+
+# %% ../nbs/5_internals/12_segmentations.ipynb #52f7f280
 def cut_path(path: SolutionPath, rows: NDArray[Any], rule: str, **details: Any) -> Segmentation:
     """The segmentation that keeps the candidates `rows` of a path."""
     splits, recipe = frozen(np.sort(rows["split"]).astype(np.int64)), f"{path._recipe}; {rule}"

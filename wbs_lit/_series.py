@@ -25,13 +25,19 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
-# %% ../nbs/5_internals/04_input.ipynb #efd00bbb
+# %% ../nbs/5_internals/04_input.ipynb #90c849ce
 def frozen(array: _Array) -> _Array:
     """Make an array read-only, so that a result cannot be edited by accident."""
     array.flags.writeable = False
     return array
 
 
+def _text(label: object) -> str:
+    if isinstance(label, tuple):
+        return f"({', '.join(map(_text, label))})"
+    return str(label).removesuffix(" 00:00:00")
+
+# %% ../nbs/5_internals/04_input.ipynb #0e87c4ca
 @dataclass(frozen=True, eq=False)
 class Observations:
     """A checked series."""
@@ -77,7 +83,7 @@ class Observations:
     def texts(self, positions: Ints) -> list[str]:
         """The labels at some positions, as short text."""
         labels = positions if self.index is None else self.index[positions].to_flat_index()
-        return [str(label).removesuffix(" 00:00:00") for label in labels]
+        return [_text(label) for label in labels]
 
     def describe(self) -> str:
         size = f"{self.values.size:,} point{'s' if self.values.size > 1 else ''}"
@@ -90,7 +96,7 @@ class Observations:
         fields = self.values, self.length, self.exponent, self.kept, self.index, self.name
         return Observations, fields
 
-# %% ../nbs/5_internals/04_input.ipynb #177a3fa5
+# %% ../nbs/5_internals/04_input.ipynb #f7cd5288
 def _unwrap(x: Any) -> tuple[NDArray[Any], Any, Any]:
     """Split the input into an array, an index and a name."""
     pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
@@ -107,7 +113,8 @@ def _unwrap(x: Any) -> tuple[NDArray[Any], Any, Any]:
     if polars and isinstance(x, polars.Series):
         return x.to_numpy(), None, x.name or None
     try:
-        array = np.asarray(x)
+        masked = isinstance(x, list) and np.ma.core.MaskedConstant in map(type, x)
+        array = np.asarray(x, dtype=object if masked else None)
     except ValueError as error:
         raise ValueError(
             "x has rows of unequal length. Pass one flat list of numbers."
@@ -133,9 +140,11 @@ def _one_column(array: NDArray[Any], kind: str) -> NDArray[Any]:
         )
     return array.reshape(-1)
 
-# %% ../nbs/5_internals/04_input.ipynb #b447f4a4
+# %% ../nbs/5_internals/04_input.ipynb #5677b199
 def _where(position: int, index: Any) -> str:
-    return f"position {position}" + ("" if index is None else f" (label {index[position]})")
+    return f"position {position}" + (
+        "" if index is None else f" (label {_text(index[position])})"
+    )
 
 
 def _not_a_number(value: object, where: str) -> TypeError:
@@ -153,10 +162,13 @@ def _not_a_number(value: object, where: str) -> TypeError:
         )
     return TypeError(f"x holds a {type(value).__name__} at {where}. Pass real numbers only.")
 
-# %% ../nbs/5_internals/04_input.ipynb #4e0140b9
+# %% ../nbs/5_internals/04_input.ipynb #8793dbff
 def _floats_from_objects(array: NDArray[Any], index: Any) -> Floats:
     pandas_na = getattr(sys.modules.get("pandas"), "NA", None)
     values = np.full(array.size, np.nan)
+    for position, value in enumerate(array):  # one odd entry makes a whole CSV column text
+        if isinstance(value, str) and not re.fullmatch(r"[-+]?\d*\.?\d+", value):
+            raise _not_a_number(value, _where(position, index))
     for position, value in enumerate(array):
         if value is None or value is pandas_na or value is np.ma.masked:
             continue
@@ -173,6 +185,8 @@ def _floats_from_objects(array: NDArray[Any], index: Any) -> Floats:
 
 def _floats(array: NDArray[Any], index: Any) -> Floats:
     """Copy the values into a new float64 array, with NaN for what is missing."""
+    if array.dtype.kind == "O" and all(type(v) is int and abs(v) < 2**63 for v in array):
+        array = array.astype(np.int64)
     if array.dtype.kind == "O":
         return _floats_from_objects(array, index)
     if array.dtype.kind not in "biuf":
@@ -187,13 +201,32 @@ def _floats(array: NDArray[Any], index: Any) -> Floats:
             )
     return np.array(array, dtype=np.float64, order="C")
 
-# %% ../nbs/5_internals/04_input.ipynb #858fb9f6
+# %% ../nbs/5_internals/04_input.ipynb #9e3b6d91
+def _text_dates_ascend(index: Any) -> bool:
+    """False for dates such as 31/01/2024 that are out of order, be they day or month first."""
+    parts = index.str.extract(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})").astype(float).to_numpy()
+    readings = parts @ np.array([[1, 100], [100, 1], [10_000, 10_000]])
+    return bool(np.isnan(parts).any() or (np.diff(readings, axis=0) >= 0).all(axis=0).any())
+
+
 def _check_order(index: Any) -> None:
-    if index is None or index.is_monotonic_increasing:
+    if index is None:
+        return
+    index = index.get_level_values(0)
+    if index.dtype.name == "category":
+        index = index.astype(object).infer_objects()
+    text = index.inferred_type == "string" and not index.hasnans
+    if text and not _text_dates_ascend(index):
+        raise ValueError(
+            "x has an index of dates, as text, that is not ascending. Convert it with "
+            "pandas.to_datetime, and then sort it with x.sort_index()."
+        )
+    if index.is_monotonic_increasing:
         return
     dated = index.dtype.kind in "mM" or index.inferred_type.startswith(("date", "period"))
     if index.inferred_type == "string":
         dated = bool(index.str.match(r"\d{4}[-/]\d\d(\D|$)").all())
+    dated |= index.dtype.kind in "iuf" and str(index.name).lower() == "year"
     if dated and index.hasnans:
         raise ValueError(
             f"x has a missing date in its index at position {index.isna().argmax()}. "

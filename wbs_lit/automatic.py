@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['segment']
 
-# %% ../nbs/4_practice/05_segment.ipynb #5d106d90
+# %% ../nbs/4_practice/05_segment.ipynb #cd6ee13f
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Seed, one_of, whole_number
-from ._dependence import AR_ALPHA, diagnose, wandering
+from ._dependence import AR_ALPHA, diagnose, lingering, wandering
 from ._noise import sparse_scale
 from ._paths import GivenIntervals, SolutionPath
 from ._segmentations import Segmentation
 from ._series import Floats, Ints, Observations, frozen, observe
+from ._sums import residuals
 from .refinement import _chosen, _relocated
 from .schwarz import _warn_of_cap, _wide_curve
 from .wild import _seeded_intervals, draw_intervals
@@ -28,40 +29,57 @@ def _search(series: Observations, min_size: int, seed: Seed) -> SolutionPath:
     search = GivenIntervals(series, min_size, design, augment=True)
     return SolutionPath(search, "WBS, seeded and random intervals")
 
-# %% ../nbs/4_practice/05_segment.ipynb #eb45367a
+# %% ../nbs/4_practice/05_segment.ipynb #270b459f
 def _independent_fit(path: SolutionPath) -> tuple[Ints, str]:
     """The change-points for independent noise, and the verdict on that model."""
     y, curve = path._series.scaled, _wide_curve(path, 1.01, "iid")
     pool = path._first(curve.size - 1)["split"].astype(np.int64)
-    if y.size == 1 or sparse_scale(y) == 0:
-        return np.sort(pool), "iid"
+    if sparse_scale(y) == 0 or not pool.size:
+        return np.sort(pool), "noiseless"
     splits = _chosen(y, pool, path._search.min_size)
     if splits.size > y.size // 3:  # sSIC's ceiling, for the same reason
         splits = np.sort(pool[: curve.argmin()])
     return splits, diagnose(path, splits, curve.min())
 
-# %% ../nbs/4_practice/05_segment.ipynb #fc7f0450
+# %% ../nbs/4_practice/05_segment.ipynb #592e9f1e
 _POOR_FIT = (
     "a step model fits poorly: the series drifts, trends or cycles. Remove the trend or "
     "season first, or segment its differences."
 )
 _MAYBE_FREQUENT = (
-    "the noise is autocorrelated, and that was allowed for. If the cause may be frequent "
-    "changes instead, try sdll(wbs2(x))."
+    "the noise is autocorrelated, and that was allowed for. If you expect independent noise "
+    "with frequent changes instead, use sdll(wbs2(x))."
 )
-_NOT_INDEPENDENT = (
-    'the noise is not independent, so some changes may be false. Try noise="auto".'
+_NOT_INDEPENDENT = 'the noise is not independent, so the count may be wrong. Try noise="auto".'
+_NO_NOISE = (
+    "no noise was found, so every move counts as a change. If the values are rounded or "
+    "carried forward, a step model fits poorly: pass one value for each real measurement."
 )
+_UNEVEN = (
+    "the noise level varies, so noisy stretches may have false changes. Segment the ranks, "
+    "or the square roots of counts."
+)
+
+
+def _uneven(y: Floats, splits: Ints) -> bool:
+    """Whether the spread differs much among up to ten stretches of 50 points or more."""
+    stretches = np.array_split(np.abs(residuals(y, splits)), np.clip(y.size // 50, 1, 10))
+    spreads = [stretch.mean() for stretch in stretches]
+    return bool(max(spreads) > 2.5 * min(spreads))
 
 
 def _notes(y: Floats, splits: Ints, verdict: str, noise: str) -> list[str]:
+    if verdict == "noiseless":
+        return [_NO_NOISE] if splits.size > 10 else []
     if verdict == "iid":
-        return []
+        return [_UNEVEN] if splits.size and _uneven(y, splits) else []
     if verdict == "smooth" or wandering(y, splits):
         return [_POOR_FIT]
-    return [_MAYBE_FREQUENT if noise == "ar" else _NOT_INDEPENDENT]
+    if noise == "iid":
+        return [_NOT_INDEPENDENT]
+    return [_MAYBE_FREQUENT] if lingering(y, splits) > 0 else []
 
-# %% ../nbs/4_practice/05_segment.ipynb #746d650a
+# %% ../nbs/4_practice/05_segment.ipynb #b6e30d8b
 def segment(
     x: ArrayLike,
     *,
@@ -102,12 +120,14 @@ def segment(
     y, path = series.scaled, _search(series, min_size, seed)
     splits, verdict = _independent_fit(path)
     alpha, rule = 1.01, "best subset, independent noise"
-    noise = ("iid" if verdict == "iid" else "ar") if noise == "auto" else noise
+    noise = (
+        ("ar" if verdict in ("dependent", "smooth") else "iid") if noise == "auto" else noise
+    )
     if noise == "ar":
         alpha = 1.4 if verdict == "smooth" else AR_ALPHA
         rule = f"sSIC (alpha = {alpha:g}, autoregressive noise)"
         splits = path._first(int(_wide_curve(path, alpha, noise).argmin()))["split"]
-    notes = _notes(y, splits, verdict, noise)
+    notes = _notes(y, np.sort(splits), verdict, noise)
     if cap is not None and splits.size > cap:
         notes.append(_warn_of_cap(cap, splits.size))
         count = int(_wide_curve(path, alpha, noise)[: cap + 1].argmin())

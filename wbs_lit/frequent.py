@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['wbs2', 'sdll']
 
-# %% ../nbs/4_practice/03_frequent_changes.ipynb #eba614ed
+# %% ../nbs/4_practice/03_frequent_changes.ipynb #a147594b
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Seed, generator, whole_number
-from ._noise import rule_scale, sparse_scale
+from ._noise import rule_scale
 from ._paths import RedrawnIntervals, SolutionPath, checked_path
 from ._segmentations import Segmentation, cut_path
 from ._series import Floats, observe
@@ -58,7 +58,7 @@ def _steepest_drop(sizes: Floats, zeta: float) -> int:
         return above
     return above + int(np.argmax(sizes[above - 1 : in_reach - 1] / sizes[above:in_reach]))
 
-# %% ../nbs/4_practice/03_frequent_changes.ipynb #baa90782
+# %% ../nbs/4_practice/03_frequent_changes.ipynb #e5b38fb2
 _LENGTHS = (3, 4, 5, 6, 8, 10, 15, 20, 30, 50, 100, 300, 1000, 10_000, 100_000)
 # fmt: off
 _CONSTANTS = (6.32, 14.2, 3.98, 4.38, 3.05, 2.56, 2.09, 1.95,
@@ -83,9 +83,10 @@ def sdll(path: SolutionPath) -> Segmentation:
     series, rows = checked_path(path)._series, path._first()
     length, sizes = series.values.size, np.abs(rows["cusum"])
     c = np.interp(math.log(length), np.log(_LENGTHS), _CONSTANTS)
-    zeta = c * rule_scale(series.scaled) * math.sqrt(2 * math.log(length))
-    order = np.argsort(-sizes, kind="stable")
-    # In sparse counts the CUSUMs take few values, so there are steep drops within the noise.
-    sparse = sparse_scale(series.scaled) is not None
-    kept = rows[sizes > zeta] if sparse else rows[order[: _steepest_drop(sizes[order], zeta)]]
+    scale, moves = rule_scale(series.scaled), np.abs(np.diff(series.scaled))
+    if coarse := np.count_nonzero(moves) <= 0.9 * moves.size:
+        clipped = np.minimum(moves, 6 * scale)
+        scale = max(scale, math.sqrt(np.square(clipped).sum() / (2 * length)))
+    zeta, order = c * scale * math.sqrt(2 * math.log(length)), np.argsort(-sizes, kind="stable")
+    kept = rows[sizes > zeta] if coarse else rows[order[: _steepest_drop(sizes[order], zeta)]]
     return cut_path(path, kept, "SDLL", zeta=float(series.unscaled(np.array(zeta))))

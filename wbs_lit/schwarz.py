@@ -80,12 +80,12 @@ def ssic_curve(path: SolutionPath, max_changepoints: int = 20, alpha: float = 1.
     curve = _curve(series.scaled, splits, real_number("alpha", alpha, 0, 100, strict=True))
     return curve - series.values.size * series.exponent * math.log(2)
 
-# %% ../nbs/1_method/06_ssic.ipynb #ebdcde16
+# %% ../nbs/1_method/06_ssic.ipynb #27410061
 def _wide_curve(path: SolutionPath, alpha: float, noise: str, at_least: int = 0) -> Floats:
     """sSIC over a window of the path that is wide enough to hold its minimum."""
     y = path._series.scaled
     scale, ceiling = sparse_scale(y), y.size // 3
-    if scale == 0 or y.size == 1:
+    if scale == 0:
         return _curve(y, path._first(above=0)["split"], alpha)
     noise_level = (scale or quick_scale(y)) * math.sqrt(2 * math.log(y.size))
     count = min(max(32, at_least), ceiling)
@@ -98,10 +98,10 @@ def _wide_curve(path: SolutionPath, alpha: float, noise: str, at_least: int = 0)
                 return curve
         count = min(2 * count, ceiling)
 
-# %% ../nbs/1_method/06_ssic.ipynb #55ef9eff
+# %% ../nbs/1_method/06_ssic.ipynb #f0eb6b26
 def _warn_of_cap(cap: int, uncapped: int) -> str:
     note = (
-        f"max_changepoints={cap} binds: with no cap there are {uncapped} change-points. "
+        f"max_changepoints={cap} binds: with no cap the count would be {uncapped}. "
         "Raise it, or pass max_changepoints=None."
     )
     warnings.warn(note, stacklevel=3)

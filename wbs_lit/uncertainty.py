@@ -26,8 +26,9 @@ def _plausible(values: Floats, allowance: float, min_size: int) -> Ints:
     squares = sums * sums * (values.size / left / (values.size - left))
     return min_size + np.flatnonzero(squares >= squares.max() * (1 - 1e-12) - allowance)
 
-# %% ../nbs/4_practice/04_uncertainty.ipynb #30e2805a
-def _long_run_variance(noise: Floats) -> float:
+# %% ../nbs/4_practice/04_uncertainty.ipynb #501b78e4
+def _long_run_factor(noise: Floats) -> float:
+    """The long-run variance over the plain one, if it is larger, from an AR fit."""
     length, most = noise.size, highest_order(noise.size)
     unit = noise / np.abs(noise).max()
     products = np.array([(unit[lag:] * unit[: length - lag]).sum() for lag in range(most + 1)])
@@ -38,18 +39,21 @@ def _long_run_variance(noise: Floats) -> float:
         share = 1 - phi @ products[1 : p + 1] / products[0]
         if (bic := length * math.log(share) + p * math.log(length)) < best:
             best, factor = bic, share / (1 - phi.sum()) ** 2
-    return float(np.square(noise).mean() * max(factor, 1.0))
+    return max(factor, 1.0)
 
 
-def _noise_variance(seg: Segmentation) -> float:
-    y, freedom = seg._series.scaled, seg._series.values.size - 2 * seg._splits.size - 1
+def _noise_variances(seg: Segmentation) -> Floats:
+    """The variance to use for each change-point."""
+    y, sizes = seg._series.scaled, seg._sizes()
     noise, floor = residuals(y, seg._splits), (sparse_scale(y) or 0.0) ** 2
-    if not noise.any():
-        return floor
-    variance = _long_run_variance(noise) if seg.noise == "ar" else np.square(noise).mean()
-    return max(float(variance) * y.size / max(freedom, 1), floor)
+    squares = np.add.reduceat(noise * noise, sizes.cumsum() - sizes)
+    pooled = squares.sum() / max(y.size - 2 * seg._splits.size - 1, 1)
+    local = np.maximum(pooled, (sizes >= 20) * squares / sizes)
+    factor = _long_run_factor(noise) if seg.noise == "ar" and pooled else 1.0
+    variances: Floats = np.maximum(local[:-1], local[1:]) * factor
+    return variances.clip(floor)
 
-# %% ../nbs/4_practice/04_uncertainty.ipynb #e40d9ef3
+# %% ../nbs/4_practice/04_uncertainty.ipynb #3069d997
 def confint(seg: Segmentation, level: float = 0.95) -> Ints:
     """Give a confidence interval for the position of each change-point.
 
@@ -71,10 +75,10 @@ def confint(seg: Segmentation, level: float = 0.95) -> Ints:
     series, splits = checked_segmentation(seg)._series, seg._splits
     level = real_number("level", level, 0, 1, strict=True)
     distance = math.log((1 + math.sqrt(level)) / (1 - level))  # -log(1 - sqrt(level))
-    allowance = 2 * distance * _noise_variance(seg)
+    allowances = 2 * distance * _noise_variances(seg)
     bounds, ends = [0, *splits, series.values.size], np.empty((splits.size, 2), np.int64)
     for i, split in enumerate(splits):
         values = series.scaled[bounds[i] : bounds[i + 2]]
-        near = bounds[i] + _plausible(values, allowance, seg._min_size)
+        near = bounds[i] + _plausible(values, allowances[i], seg._min_size)
         ends[i] = min(near[0], split), max(near[-1], split)
     return np.column_stack([series.positions(ends[:, 0] - 1) + 1, series.positions(ends[:, 1])])
