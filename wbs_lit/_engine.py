@@ -270,9 +270,9 @@ def candidates(y: Floats, tree: Floats, intervals: Ints, min_size: int) -> NDArr
     _complete(y, tree, new_stack(), rows, 0, rows.size, min_size)
     return rows
 
-# %% ../nbs/5_internals/01_engine.ipynb #e08c6cef
+# %% ../nbs/5_internals/01_engine.ipynb #76469fd5
 _SHORT = 20_000  # the tree is better beyond this
-_CELL, _EDGE = 8, 64
+_CELL, _EDGE, _BATCH = 8, 32, 16
 _single, _place = cast(Any, np.float32), cast(Any, np.uint64)  # unsigned indices need no check
 
 
@@ -302,16 +302,19 @@ def _bound_all(sums: Any, middles: Any, reaches: Any, rows: NDArray[Any]) -> Non
     for i in range(rows.size):
         start, n = as_int(rows[i].start), as_int(rows[i].stop - rows[i].start)
         line = (sums[start], (sums[start + n] - sums[start]) / _single(n), _single(n))
-        if n <= 3 * _EDGE:
+        if n <= _EDGE:
             peak = _peak(sums, sums, line, (start + 1, n - 1, 1), as_int(1))
         else:
-            first, stop = (start + _EDGE) // _CELL, (start + n - _EDGE) // _CELL + 1
-            cells = (first, stop - first, first * _CELL - start)
-            peak = max(
-                _peak(sums, sums, line, (start + 1, _EDGE, 1), as_int(1)),
-                _peak(middles, reaches, line, cells, as_int(_CELL)),
-                _peak(sums, sums, line, (start + n - _EDGE, _EDGE, n - _EDGE), as_int(1)),
-            )
+            peak = _peak(sums, sums, line, (start + n - _EDGE, _EDGE, n - _EDGE), as_int(1))
+            boxed = n > 2 * _EDGE + _BATCH * _CELL
+            for left in range(1, 2 if boxed else n - _EDGE, _EDGE):
+                peak = max(
+                    peak, _peak(sums, sums, line, (start + left, _EDGE, left), as_int(1))
+                )
+            first, last = (start + _EDGE) // _CELL, (start + n - _EDGE) // _CELL + 1 - _BATCH
+            for cell in range(first, last + _BATCH if boxed else 0, _BATCH):
+                cells = (min(cell, last), _BATCH, min(cell, last) * _CELL - start)
+                peak = max(peak, _peak(middles, reaches, line, cells, as_int(_CELL)))
         rows[i].cusum = np.sqrt(n * peak)
 
 # %% ../nbs/5_internals/01_engine.ipynb #cfbc64dc

@@ -20,7 +20,7 @@ from ._series import Floats, Ints, observe
 from .binary_segmentation import _first_largest
 from .contrast import cusum
 
-# %% ../nbs/1_method/04_wild_binary_segmentation.ipynb #cf1214ed
+# %% ../nbs/1_method/04_wild_binary_segmentation.ipynb #c129ef71
 def draw_intervals(length: int, count: int, seed: Seed = 0) -> Ints:
     """Draw intervals of two or more points, uniformly and with replacement.
 
@@ -41,7 +41,9 @@ def draw_intervals(length: int, count: int, seed: Seed = 0) -> Ints:
     count = whole_number("count", count, 0, MAX_INTERVALS)
     one, other = rng.integers(length, size=count), rng.integers(length - 1, size=count)
     other += other >= one
-    return np.column_stack([np.minimum(one, other), np.maximum(one, other) + 1])
+    intervals = np.empty((count, 2), np.int64)
+    intervals[:, 0], intervals[:, 1] = np.minimum(one, other), np.maximum(one, other) + 1
+    return intervals
 
 # %% ../nbs/1_method/04_wild_binary_segmentation.ipynb #d5915b1c
 def plain_wbs(
