@@ -19,7 +19,7 @@ from ._series import Floats, Ints, Observations
 
 _DATA, _FIT, _CHANGE = "#8A8A8A", "#0072B2", "#D55E00"  # apart for colour-blind readers too
 
-# %% ../nbs/5_internals/13_plots.ipynb #7b957fce
+# %% ../nbs/5_internals/13_plots.ipynb #b24b04e5
 def _axes(ax: object) -> Axes:
     if ax is None:
         return plt.subplots(figsize=(8, 3.2), layout="constrained")[1]
@@ -42,7 +42,8 @@ def _time_axis(series: Observations, ax: Axes) -> NDArray[Any]:
             return np.asarray(ax.convert_xunits(index))
         zone = getattr(index, "tz", None)
         ax.xaxis_date(zone)
-        locator = mdates.AutoDateLocator(zone)
+        inches = ax.bbox.width / ax.figure.dpi
+        locator = mdates.AutoDateLocator(zone, minticks=3, maxticks=max(7, int(1.6 * inches)))
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, zone))
         ax.set_xlabel("date" if index.name is None else name, parse_math=False)
