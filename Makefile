@@ -37,8 +37,8 @@ notebooks: export  ## run NOTEBOOKS and save their outputs
 reproduce:  ## the same, and recompute the long studies in results/
 	WBS_LIT_REPRODUCE=all $(MAKE) notebooks
 
-bench:  ## time the package and its peers, and rewrite the benchmark chapter
-	WBS_LIT_REPRODUCE=benchmark $(MAKE) notebooks NOTEBOOKS=nbs/5_internals/03_benchmarks.ipynb
+bench:  ## time the package and its peers, and rewrite the benchmark chapter and README
+	WBS_LIT_REPRODUCE=benchmark $(MAKE) notebooks NOTEBOOKS="nbs/5_internals/03_benchmarks.ipynb nbs/index.ipynb"
 
 help:  ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
