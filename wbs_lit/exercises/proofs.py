@@ -12,12 +12,10 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
+from .._series import Floats
 from .checking import Exercise
-
-_Vector = NDArray[np.float64]
 
 # %% ../../nbs/3_proofs/99_solutions.ipynb #49558d90
 def _is_consistent(estimates: Sequence[int], truth: Sequence[int], tolerance: float) -> bool:
@@ -48,7 +46,7 @@ consistency_event = Exercise(
 )
 
 # %% ../../nbs/3_proofs/99_solutions.ipynb #f2bc3a75
-def _rss_drop(x: _Vector, changepoints: Sequence[int], split: int) -> float:
+def _rss_drop(x: Floats, changepoints: Sequence[int], split: int) -> float:
     s = max((b for b in changepoints if b < split), default=0)
     e = min((b for b in changepoints if b > split), default=len(x))
     difference = x[s:split].mean() - x[split:e].mean()
@@ -74,13 +72,13 @@ rss_drop = Exercise(
 )
 
 # %% ../../nbs/3_proofs/99_solutions.ipynb #ac63ddb4
-def _knots(levels: _Vector, lengths: _Vector) -> tuple[_Vector, _Vector]:
+def _knots(levels: Floats, lengths: Floats) -> tuple[Floats, Floats]:
     total, left = lengths.sum(), lengths.cumsum()[:-1]
     centred = np.cumsum((levels - levels @ lengths / total) * lengths)[:-1]
     return np.sqrt(total / (left * (total - left))), centred
 
 
-def _peak_height(levels: _Vector, lengths: _Vector) -> float:
+def _peak_height(levels: Floats, lengths: Floats) -> float:
     weights, centred = _knots(levels, lengths)
     return float(np.abs(weights * centred).max())
 
@@ -142,7 +140,7 @@ hit_probability = Exercise(
 )
 
 # %% ../../nbs/3_proofs/99_solutions.ipynb #e5bc842a
-def _possible_splits(clean: _Vector, lambda1: float) -> tuple[int, int]:
+def _possible_splits(clean: Floats, lambda1: float) -> tuple[int, int]:
     height = np.abs(clean)
     splits = np.flatnonzero(height >= height.max() - 2 * lambda1) + 1
     return int(splits[0]), int(splits[-1])
@@ -195,7 +193,7 @@ stray_probability = Exercise(
 )
 
 # %% ../../nbs/3_proofs/99_solutions.ipynb #c01ee460
-def _ssic_choice(rss: _Vector, length: int, alpha: float, weight: float = 0.5) -> int:
+def _ssic_choice(rss: Floats, length: int, alpha: float, weight: float = 0.5) -> int:
     penalty = np.arange(len(rss)) * np.log(length) ** alpha
     return int(np.argmin(weight * length * np.log(rss) + penalty))
 

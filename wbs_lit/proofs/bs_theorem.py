@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._paths import SolutionPath
+from .._series import Floats, Ints
 from ..binary_segmentation import binseg
 from ..contrast import cusum
 from ..model import Signal
@@ -21,35 +21,32 @@ from .evidence import Verdict, judge_constant, judge_vanishing, simulate
 from .lemmas import _BS_FAMILIES, _sweeps
 from .shape import _sizes
 
-_Vector = NDArray[np.float64]
-_Integers = NDArray[np.int64]
-
 # %% ../../nbs/3_proofs/07_bs_theorem.ipynb #3ebcc8ad
 _C = 8
 
 
-def _error(estimates: _Integers, signal: Signal) -> float:
+def _error(estimates: Ints, signal: Signal) -> float:
     """The largest error of an estimate; infinite if their number is wrong."""
     if len(estimates) != len(signal.changepoints):
         return np.inf
     return float(np.abs(estimates - signal.changepoints).max())
 
 
-def _window(path: SolutionPath, count: int) -> tuple[_Integers, float, float]:
+def _window(path: SolutionPath, count: int) -> tuple[Ints, float, float]:
     """The first `count` candidates, and the range of thresholds that keeps just those."""
     frame = path.to_frame(count + 1)
     low, high = np.r_[frame["threshold"], np.zeros(count + 1)][[count, count - 1]]
     return np.sort(frame["changepoint"].to_numpy()[:count]), low, high
 
 # %% ../../nbs/3_proofs/07_bs_theorem.ipynb #dfa2bade
-def _midpoint_refit(x: _Vector, estimates: _Integers) -> _Integers:
+def _midpoint_refit(x: Floats, estimates: Ints) -> Ints:
     edges = np.r_[0, estimates, len(x)]
     starts, stops = (edges[:-2] + edges[1:-1]) // 2, (edges[1:-1] + edges[2:] + 1) // 2
     windows = zip(starts, stops, strict=True)
     return np.array([s + 1 + np.abs(cusum(x[s:e])).argmax() for s, e in windows])
 
 
-_Refit = Callable[[_Vector, _Integers], _Integers]
+_Refit = Callable[[Floats, Ints], Ints]
 
 
 def _bs_trial(

@@ -9,21 +9,20 @@ __all__ = ['check_contrast', 'check_projection', 'check_rss_drop', 'check_five_t
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._series import Floats
 from ..contrast import contrast_vector, cusum
 from .evidence import Verdict, judge_cases
 
-_Vector = NDArray[np.float64]
-_Contrast = Callable[[int, int, int], _Vector]
+_Contrast = Callable[[int, int, int], Floats]
 
 # %% ../../nbs/3_proofs/02_identities.ipynb #34067df4
-def _rss(x: _Vector, splits: list[int]) -> float:
+def _rss(x: Floats, splits: list[int]) -> float:
     """The residual sum of squares when each piece is fitted by its mean."""
     return float(sum(np.sum((piece - piece.mean()) ** 2) for piece in np.split(x, splits)))
 
 # %% ../../nbs/3_proofs/02_identities.ipynb #b1035a48
-def _cases(seed: int, count: int = 200) -> Iterator[tuple[_Vector, _Vector, int, int]]:
+def _cases(seed: int, count: int = 200) -> Iterator[tuple[Floats, Floats, int, int]]:
     rng = np.random.default_rng(seed)
     for length in rng.integers(3, 60, count):
         eta, d = np.sort(rng.choice(np.arange(1, length), 2, replace=False))
@@ -52,7 +51,7 @@ def check_contrast(contrast: _Contrast = contrast_vector, seed: int = 0) -> Verd
     return judge_cases("(5): the CUSUM is ⟨X, ψ⟩, with Σψ = 0 and ‖ψ‖ = 1", pairs)
 
 # %% ../../nbs/3_proofs/02_identities.ipynb #8916e4b1
-def _project(v: _Vector, split: int, contrast: _Contrast = contrast_vector) -> _Vector:
+def _project(v: Floats, split: int, contrast: _Contrast = contrast_vector) -> Floats:
     psi = contrast(0, split, len(v))
     return np.asarray(v.mean() + (v @ psi) * psi)
 
@@ -104,7 +103,7 @@ def check_rss_drop(contrast: _Contrast = contrast_vector, seed: int = 0) -> Verd
     return judge_cases("(25): a new change-point lowers the RSS by its squared CUSUM", pairs)
 
 # %% ../../nbs/3_proofs/02_identities.ipynb #527f0504
-def _five_terms(f: _Vector, noise: _Vector, eta: int, d: int) -> list[float]:
+def _five_terms(f: Floats, noise: Floats, eta: int, d: int) -> list[float]:
     return [
         noise[:eta].sum() * (f[:d].mean() - f[:eta].mean()),
         noise[eta:d].sum() * (f[:d].mean() - f[eta:].mean()),

@@ -13,29 +13,27 @@ from collections.abc import Callable
 from decimal import Decimal, localcontext
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._arguments import whole_number
+from .._series import Ints
 from ..model import Signal
 from .evidence import Verdict, _share_interval, judge_bound, judge_cases
 from ..wild import draw_intervals, intervals_needed
 
-_Integers = NDArray[np.int64]
-
 # %% ../../nbs/3_proofs/05_random_intervals.ipynb #11dd6ae1
-def _gaps(signal: Signal) -> _Integers:
+def _gaps(signal: Signal) -> Ints:
     if not len(signal.changepoints):
         raise ValueError("signal has no change-point, so there is nothing to isolate.")
     return np.asarray(np.diff(np.r_[0, signal.changepoints, len(signal.values)]))
 
 
-def _thirds(signal: Signal) -> tuple[_Integers, _Integers]:
+def _thirds(signal: Signal) -> tuple[Ints, Ints]:
     """The first and last point of each middle third, counted from 1 as in the paper."""
     gaps, starts = _gaps(signal), np.r_[0, signal.changepoints]
     return starts + (gaps + 2) // 3, starts + 2 * gaps // 3
 
 
-def _all_isolated(signal: Signal, intervals: _Integers) -> bool:
+def _all_isolated(signal: Signal, intervals: Ints) -> bool:
     first, last = _thirds(signal)
     s, e = intervals[:, :1] + 1, intervals[:, 1:]
     good = (first[:-1] <= s) & (s <= last[:-1]) & (first[1:] <= e) & (e <= last[1:])
@@ -78,7 +76,7 @@ def miss_probability(signal: Signal, count: int) -> float:
 def check_draws(
     signal: Signal,
     count: int,
-    draw: Callable[[int, int, np.random.Generator], _Integers] = draw_intervals,
+    draw: Callable[[int, int, np.random.Generator], Ints] = draw_intervals,
     runs: int = 2000,
     seed: int = 0,
 ) -> Verdict:

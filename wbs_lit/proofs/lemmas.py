@@ -11,22 +11,20 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._arguments import one_of, whole_number
+from .._series import Floats
 from ..contrast import cusum
 from ..model import Signal
 from .evidence import Verdict, judge_constant, judge_vanishing, simulate
 from .noise import _gaussian, _largest_cusum, _largest_sum, _Noise
 from .shape import _PLATEAU, _TEETH, _TWO_STEPS, _sizes, cluster
 
-_Vector = NDArray[np.float64]
-
 # %% ../../nbs/3_proofs/06_lemmas.ipynb #0d26fd6a
 _Step = tuple[int, int, int, list[int]]
 
 
-def _bs_steps(x: _Vector, s: int, e: int, unfound: list[int]) -> Iterator[_Step]:
+def _bs_steps(x: Floats, s: int, e: int, unfound: list[int]) -> Iterator[_Step]:
     """Each interval of the recursion, its best split and its unfound change-points."""
     if e - s < 2:
         return
@@ -38,7 +36,7 @@ def _bs_steps(x: _Vector, s: int, e: int, unfound: list[int]) -> Iterator[_Step]
         yield from _bs_steps(x, b, e, unfound[i + 1 :])
 
 # %% ../../nbs/3_proofs/06_lemmas.ipynb #bb3fabdb
-def _constants(signal: Signal, x: _Vector, step: _Step) -> dict[str, float]:
+def _constants(signal: Signal, x: Floats, step: _Step) -> dict[str, float]:
     (s, b, e, unfound), (T, spacing, jump) = step, _sizes(signal)
     lambda1, lambda2 = np.sqrt(8 * np.log(T)), np.sqrt(6 * np.log(T))
     rate = (lambda2 * T / (spacing * jump)) ** 2

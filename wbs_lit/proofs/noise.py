@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 
 from .._arguments import whole_number
+from .._series import Floats
 from wbs_lit.proofs.evidence import (
     _CONFIDENCE,
     Verdict,
@@ -25,15 +25,14 @@ from wbs_lit.proofs.evidence import (
 )
 from ..wild import wbs
 
-_Vector = NDArray[np.float64]
-_Noise = Callable[[np.random.Generator, int], _Vector]
+_Noise = Callable[[np.random.Generator, int], Floats]
 
 # %% ../../nbs/3_proofs/04_noise.ipynb #ffb0d3da
-def _largest_cusum(noise: _Vector) -> float:
+def _largest_cusum(noise: Floats) -> float:
     return float(abs(wbs(noise, "all").to_frame(1).cusum[0]))
 
 
-def _largest_sum(noise: _Vector) -> float:
+def _largest_sum(noise: Floats) -> float:
     width = 1 << len(noise).bit_length()
     # Padding adds length but no sum, so a padded interval never wins.
     sums = np.pad(np.r_[0, noise.cumsum()], (0, width - len(noise) - 1), mode="edge")
@@ -57,7 +56,7 @@ def _largest_sum(noise: _Vector) -> float:
     return float(best)
 
 # %% ../../nbs/3_proofs/04_noise.ipynb #ee1bb9d8
-def _gaussian(rng: np.random.Generator, length: int) -> _Vector:
+def _gaussian(rng: np.random.Generator, length: int) -> Floats:
     return rng.standard_normal(length)
 
 
@@ -159,7 +158,7 @@ def noise_study(
     """
 
     def measure(
-        case: tuple[Callable[[_Vector], float], int], rng: np.random.Generator
+        case: tuple[Callable[[Floats], float], int], rng: np.random.Generator
     ) -> dict[str, float]:
         largest, length = case
         return {"maximum": largest(noise(rng, length)) / np.sqrt(np.log(length))}

@@ -10,14 +10,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from .._series import Floats
 from ..contrast import cusum
 from ..model import Signal, steps
 from .evidence import Verdict, judge_cases, judge_constant, simulate
 
-_Vector = NDArray[np.float64]
-_Statistic = Callable[[_Vector], _Vector]
+_Statistic = Callable[[Floats], Floats]
 
 # %% ../../nbs/3_proofs/03_noiseless_cusum.ipynb #18158818
 _TEETH, _BUMP, _TWO_STEPS, _PLATEAU = (0, 1, 0, 1, 0), (0, 1, 0), (0, 1, 2), (0, 1, 0, -1, 0)

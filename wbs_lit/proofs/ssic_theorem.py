@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._paths import SolutionPath
+from .._series import Floats
 from ..model import Signal
 from .bs_theorem import _C, _error
 from wbs_lit.proofs.evidence import (
@@ -32,13 +32,11 @@ from ..schwarz import ssic_curve
 from ..thresholding import threshold, top
 from ..wild import wbs
 
-_Vector = NDArray[np.float64]
-
 # %% ../../nbs/3_proofs/09_ssic_theorem.ipynb #4cd7432d
 _K = 10
 
 
-def _variances(x: _Vector, path: SolutionPath) -> _Vector:
+def _variances(x: Floats, path: SolutionPath) -> Floats:
     """The mean squared residual with 0, 1, ..., K candidates."""
     order = path.to_frame(_K)["changepoint"].tolist()
     return np.array([_rss(x, sorted(order[:k])) / len(x) for k in range(_K + 1)])

@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._arguments import whole_number
 from .._paths import SolutionPath
+from .._series import Floats
 from ..model import Signal
 from .bs_theorem import _C, _error, _window
 from .evidence import Verdict, judge_constant, judge_vanishing, simulate
@@ -22,11 +22,10 @@ from .lemmas import _Families, _sweeps
 from .shape import _BUMP, _PLATEAU, _TEETH, _TWO_STEPS, _sizes, cluster
 from ..wild import intervals_needed, wbs
 
-_Vector = NDArray[np.float64]
-_Search = Callable[[_Vector, int, np.random.Generator], SolutionPath]
+_Search = Callable[[Floats, int, np.random.Generator], SolutionPath]
 
 # %% ../../nbs/3_proofs/08_wbs_theorem.ipynb #f1a9dfb5
-def _theorem_search(x: _Vector, spacing: int, rng: np.random.Generator) -> SolutionPath:
+def _theorem_search(x: Floats, spacing: int, rng: np.random.Generator) -> SolutionPath:
     count = intervals_needed(len(x), spacing)
     return wbs(x, count if count <= 200_000 else "all", augment=False, seed=rng)
 
@@ -138,7 +137,7 @@ def check_many_teeth(study: pd.DataFrame, runs: int = 200, seed: int = 0) -> Ver
     return judge_constant(claim, rows.assign(mean=ratio, se=se), "constant")
 
 # %% ../../nbs/3_proofs/08_wbs_theorem.ipynb #5bd16399
-def short_intervals(x: _Vector, spacing: int, rng: np.random.Generator) -> SolutionPath:
+def short_intervals(x: Floats, spacing: int, rng: np.random.Generator) -> SolutionPath:
     """Search sliding intervals that are too short to hold two change-points.
 
     Parameters
