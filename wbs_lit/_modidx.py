@@ -257,7 +257,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'wbs_lit.rivals._move_knots': ('2_evidence/rivals.html#_move_knots', 'wbs_lit/rivals.py'),
                                 'wbs_lit.rivals._null_statistics': ('2_evidence/rivals.html#_null_statistics', 'wbs_lit/rivals.py'),
                                 'wbs_lit.rivals._possible_segments': ('2_evidence/rivals.html#_possible_segments', 'wbs_lit/rivals.py'),
-                                'wbs_lit.rivals._residuals': ('2_evidence/rivals.html#_residuals', 'wbs_lit/rivals.py'),
                                 'wbs_lit.rivals._rss': ('2_evidence/rivals.html#_rss', 'wbs_lit/rivals.py'),
                                 'wbs_lit.rivals._scales': ('2_evidence/rivals.html#_scales', 'wbs_lit/rivals.py'),
                                 'wbs_lit.rivals._smallest_bic': ('2_evidence/rivals.html#_smallest_bic', 'wbs_lit/rivals.py'),

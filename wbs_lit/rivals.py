@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import real_number, whole_number
 from ._series import Floats, Ints, observe_complete
+from ._sums import fit, residuals
 from .model import noise_sd
 
 # %% ../nbs/2_evidence/03_rivals.ipynb #93ef8733
@@ -29,12 +30,8 @@ def _standardise(x: ArrayLike) -> Floats:
     return (values - float(values.mean())) / sigma
 
 
-def _residuals(z: Floats, points: Ints) -> Floats:
-    return np.concatenate([piece - piece.mean() for piece in np.split(z, points)])
-
-
 def _rss(z: Floats, models: list[Ints]) -> Floats:
-    return np.array([np.sum(_residuals(z, points) ** 2) for points in models])
+    return np.array([fit(z, points)[2] for points in models])
 
 # %% ../nbs/2_evidence/03_rivals.ipynb #c929a9d9
 def _solver(z: Floats, min_size: int) -> Any:
@@ -77,8 +74,8 @@ def pelt(x: ArrayLike, penalty: float = 2.0) -> Ints:
 
 # %% ../nbs/2_evidence/03_rivals.ipynb #01c402e2
 def _smallest_bic(z: Floats, models: list[Ints], weight: float = 1.0) -> Ints:
-    fit = len(z) * np.log(np.maximum(_rss(z, models), np.finfo(float).tiny))
-    return models[np.argmin(fit + 2 * weight * np.log(len(z)) * np.arange(len(models)))]
+    misfit = len(z) * np.log(np.maximum(_rss(z, models), np.finfo(float).tiny))
+    return models[np.argmin(misfit + 2 * weight * np.log(len(z)) * np.arange(len(models)))]
 
 
 def bai_perron(x: ArrayLike, min_fraction: float = 0.15, max_changepoints: int = 20) -> Ints:
@@ -214,7 +211,7 @@ def _move_knots(z: Floats, knots: Ints) -> Ints:
 def _forward_selection(z: Floats, knots: Ints) -> list[Ints]:
     models = [knots[:0]]
     while (unused := np.setdiff1d(knots, models[-1])).size:
-        alignment = abs(np.cumsum(_residuals(z, models[-1])))[unused - 1]
+        alignment = abs(np.cumsum(residuals(z, models[-1])))[unused - 1]
         models.append(np.sort(np.append(models[-1], unused[alignment.argmax()])))
     return models
 
