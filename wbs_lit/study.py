@@ -28,12 +28,11 @@ def _replicate_seed(seed: int, signal: str, run: int) -> int:
 
 # %% ../nbs/2_evidence/01_study_runner.ipynb #d79cf804
 _Method = Callable[..., Any]
-_Source = str | Signal | Callable[[np.random.Generator], tuple[ArrayLike, ArrayLike]]
+_Sampler = Signal | Callable[[np.random.Generator], tuple[ArrayLike, ArrayLike]]
+_Source = str | _Sampler
 
 
-def _draw(name: str, source: _Source, seed: int) -> tuple[Floats, Floats]:
-    if isinstance(source, str):
-        source = make_signal(source)
+def _draw(name: str, source: _Sampler, seed: int) -> tuple[Floats, Floats]:
     if isinstance(source, Signal):
         return source.values, source.sample(seed)
     drawn = source(np.random.default_rng(seed))
@@ -74,7 +73,12 @@ def _score(answer: Any, f: Floats, x: Floats, margin: int) -> dict[str, Any]:
 
 # %% ../nbs/2_evidence/01_study_runner.ipynb #8248c08c
 def _replicate(
-    methods: Mapping[str, _Method], name: str, source: _Source, run: int, seed: int, margin: int
+    methods: Mapping[str, _Method],
+    name: str,
+    source: _Sampler,
+    run: int,
+    seed: int,
+    margin: int,
 ) -> list[dict[str, Any]]:
     f, x = _draw(name, source, seed)
     rows = []
@@ -107,7 +111,7 @@ def _check_methods(methods: Mapping[str, _Method]) -> None:
         raise ValueError("methods is empty: give at least one.")
 
 
-def _name_signals(signals: Any) -> dict[str, _Source]:
+def _name_signals(signals: Any) -> dict[str, _Sampler]:
     if isinstance(signals, Mapping):
         pairs = list(signals.items())
     else:
