@@ -58,7 +58,7 @@ def test_a_pickle_opens_whole_and_has_a_format(monkeypatch):
     texts = {value for _, value, _ in pickletools.genops(stored) if isinstance(value, str)}
     assert {text for text in texts if "wbs_lit" in text} == {"wbs_lit._pickles"}
     monkeypatch.setattr("wbs_lit._pickles.FORMAT", 2)
-    with pytest.raises(ValueError, match="format 3.*Upgrade"):
+    with pytest.raises(ValueError, match="format 4.*Upgrade"):
         pickle.loads(stored)
 
 

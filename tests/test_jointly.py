@@ -108,7 +108,7 @@ def test_a_move_too_small_for_any_column_is_found():
 def test_each_column_has_its_own_trend_season_noise_and_outliers():
     x, time = two_changes(), np.arange(200)
     x[:, 0] += 0.1 * time
-    x[:, 1] = cases.echoing(np.random.default_rng(1), 200, 1, 0.8)[:, 0]
+    x[:, 1] = cases.autocorrelated(np.random.default_rng(1), 200, 1, 0.8)[:, 0]
     x[:, 2] += 8 * (time % 7 >= 5)
     x[[30, 170], 4] = 50
     table = pd.DataFrame(x, pd.date_range("2024-01-01", periods=200))
@@ -218,3 +218,12 @@ def test_a_move_that_a_factor_hides_from_its_own_column_is_found():
     x = cases.white(rng, 200, 6) + 4 * cases.white(rng, 200, 1)
     x[100:, 0] += 1.5
     assert cases.is_right(wl.segment_jointly(x).changepoints, [100])
+
+
+def test_faint_drift_in_every_column_seldom_passes_for_a_change():
+    rng = np.random.default_rng(0)
+    tables = rng.normal(size=(30, 300, 12)) + 0.04 * rng.normal(size=(30, 300, 12)).cumsum(
+        axis=1
+    )
+    alarms = sum(wl.segment_jointly(x).changepoints.size > 0 for x in tables)
+    assert alarms <= binom.isf(0.01, 30, 0.12)

@@ -80,3 +80,16 @@ def test_a_fit_with_lines_a_season_and_outliers_opens_whole():
     np.testing.assert_allclose(seg.fitted, truth, atol=1e-9)
     assert seg.to_frame().slope.tolist() == pytest.approx([0, 1])
     assert (seg.model, seg.period, seg.outliers.tolist()) == ("lines", 2, [5])
+
+
+def test_a_result_of_segment_is_stored_as_plain_answers():
+    rng = np.random.default_rng(0)
+    seg = wl.segment(
+        0.3 * rng.normal(size=400).cumsum() + rng.normal(size=400) + np.repeat([0, 6], 200)
+    )
+    stored = pickle.dumps(seg)
+    assert b"_recipe" not in stored and b"marks" not in stored
+    opened = pickle.loads(stored)
+    assert opened.changes().equals(seg.changes()) and opened.score == seg.score
+    for level in (0.5, 0.99999):
+        assert wl.confint(opened, level).tolist() == wl.confint(seg, level).tolist()

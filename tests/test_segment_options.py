@@ -73,6 +73,31 @@ def test_dates_propose_a_period_that_has_too_few_cycles_without_them(index, peri
     assert wl.segment(x).period == period and wl.segment(x.to_numpy()).period is None
 
 
+def test_rows_that_share_a_time_are_replicates():
+    dose = np.repeat([1, 2, 4, 8, 9, 10, 16, 20], [3, 5, 2, 6, 4, 4, 5, 7])
+    line = wl.segment(pd.Series(2 * dose + NOISE[: dose.size] / 4, dose))
+    assert not line.changepoints.size
+    assert line.to_frame().slope.item() == pytest.approx(2, abs=0.03)
+    x = pd.Series(NOISE[:300] + 2 * (T[:300] >= 151), DAYS[:100].repeat(3))
+    assert wl.segment(x).changepoints.tolist() in ([150], [153])
+
+
+def test_a_shop_that_is_shut_at_weekends_has_a_season():
+    seg = wl.segment(pd.Series((100 + 10 * NOISE) * (DAYS.day_of_week < 5), DAYS))
+    assert (seg.period, seg.changepoints.size) == (7, 0) and seg.outliers.size < 3
+    assert "carried forward" not in repr(seg)
+
+
+def test_one_collapse_is_no_yearly_season():
+    t, rng = np.arange(1120), np.random.default_rng(0)
+    level = np.interp(t, [440, 460, 560, 1119], [60, 6, 8, 35]) + 5 * np.sin(t / 58) * (t < 440)
+    x = level * np.exp(rng.normal(0, 0.04, t.size)) * (1 - 0.15 * (t % 7 >= 5))
+    for period in ("auto", 7):
+        seg = wl.segment(pd.Series(x, pd.date_range("2019", periods=t.size)), period=period)
+        found = seg.changes().dropna(subset="p_value").changepoint
+        assert found.between(435, 465).any() and not (found < 435).any()
+
+
 def test_a_week_and_a_year_together():
     t = np.arange(1096)
     x = 8 * np.sin(2 * np.pi * t / 365.25) - 6 * (t % 7 >= 5) + 5 * (t >= 600)

@@ -1,28 +1,33 @@
 """`segment` minimises its score: against dense algebra, single moves and brute force."""
 
 from itertools import combinations, product
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
+from scipy.stats import binom
 
-from wbs_lit._book.cases import ar
-from wbs_lit._engine.kalman import BEND, JUMP, OUTLIER, Noise, Track, scan
+import wbs_lit as wl
+from wbs_lit._book.cases import ar, dated
+from wbs_lit._book.field import FIELD
+from wbs_lit._engine.edits import KNOWN
+from wbs_lit._engine.kalman import BEND, JUMP, OUTLIER, Noise, Track, scan, whiten
 from wbs_lit._input.series import observe
 from wbs_lit._recipe import constants
 from wbs_lit._recipe.data import Rules, on_linear_scale
 from wbs_lit._recipe.descent import search
 from wbs_lit._recipe.measurements import measurements
-from wbs_lit._recipe.moves import without
+from wbs_lit._recipe.moves import missed, without
 
 NOISES = [
     Noise(white=1),
     Noise(shock=1, phi1=0.8),
     Noise(shock=1, phi1=1.2, phi2=-0.6),
-    Noise(shock=1, phi1=0.5, theta=0.4),
-    Noise(white=0.7, level=0.09),
-    Noise(white=0.7, level=0.02, slope=0.003),
+    Noise(white=0.7, drift=0.09),
+    Noise(white=0.7, drift=0.02, slope=0.003),
+    Noise(white=0.4, shock=0.5, drift=0.1, slope=0.003, phi1=1.2, phi2=-0.6),
 ]
 
 
@@ -30,33 +35,30 @@ NOISES = [
 def test_the_filter_agrees_with_dense_algebra(noise):
     rng, size = np.random.default_rng(0), 30
     y, gaps, t = rng.normal(size=size).cumsum(), rng.uniform(0.5, 2, size), np.arange(size)
+    gaps[[6, 7]] = 0  # replicates
     time = gaps.cumsum()
     jumps, bends = 1.0 * (t[:, None] >= t), (time[:, None] - (time - gaps)).clip(0)
-    echo = lfilter([1, noise.theta], [1, -noise.phi1, -noise.phi2], np.arange(300) == 0)
+    response = lfilter([1], [1, -noise.phi1, -noise.phi2], np.arange(300) == 0)
     sigma = noise.white * np.eye(size) + noise.shock * toeplitz(
-        np.correlate(echo, echo, "full")[299:][:size]
+        np.correlate(response, response, "full")[299:][:size]
     )
-    sigma += noise.level * (jumps * gaps) @ jumps.T + noise.slope * (bends * gaps) @ bends.T
-    whiten = np.linalg.inv(np.linalg.cholesky(sigma))
+    sigma += noise.drift * (jumps * gaps) @ jumps.T + noise.slope * (bends * gaps) @ bends.T
+    root = np.linalg.inv(np.linalg.cholesky(sigma))
 
     def dense(*more):
         columns = [jumps[:, 0], bends[:, 0], jumps[:, 9], bends[:, 20], t == 14, *more]
-        design = whiten @ np.column_stack(columns)
+        design = root @ np.column_stack(columns)
         logs = np.linalg.slogdet(sigma)[1] + np.linalg.slogdet(design.T @ design)[1]
-        return np.linalg.lstsq(design, whiten @ y)[1][0], logs
+        return np.linalg.lstsq(design, root @ y)[1][0], logs
 
     marks = np.zeros(size, np.uint8)
     marks[[0, 9, 20, 14]] = JUMP | BEND, JUMP, BEND, OUTLIER
-    found, (squares, logs) = (
-        scan(Track(y, gaps, np.ones(size), np.ones(size), marks), noise),
-        dense(),
-    )
-    assert found.squares == pytest.approx(squares, rel=1e-4)
-    assert found.logs == pytest.approx(logs, abs=1e-3)
+    track, (squares, logs) = Track(y, gaps, np.ones(size), marks), dense()
+    assert whiten(track, noise)[:2] == pytest.approx((squares, logs), rel=1e-4, abs=1e-3)
     for place in (4, 17, 25):
         news = [jumps[:, place]], [bends[:, place]], [jumps[:, place], bends[:, place]]
         gains = [squares - dense(*new)[0] for new in news]
-        np.testing.assert_allclose(found.gains[:, place], gains, atol=1e-3)
+        np.testing.assert_allclose(scan(track, noise).gains[:, place], gains, atol=1e-3)
 
 
 def best_model(x, **rules):
@@ -87,7 +89,9 @@ def test_no_single_add_drop_or_move_lowers_the_score(seed):
         for place, mark in product(range(start + 1, stop), (JUMP, BEND, JUMP | BEND)):
             if not rest.marks[place]:
                 scores.append(rest.marked(place, mark).score)
-    assert min(scores) >= model.score - constants.KNOWN
+    assert min(scores) >= model.score - KNOWN
+    rises = [without(model, place).score - model.score for place in model.changes]
+    np.testing.assert_allclose(missed(model), rises, atol=KNOWN)
 
 
 def test_on_very_short_series_it_matches_brute_force():
@@ -98,3 +102,63 @@ def test_on_very_short_series_it_matches_brute_force():
         subsets = (list(cuts) for k in range(10) for cuts in combinations(range(1, 10), k))
         excesses.append(model.score - min(empty.marked(cuts, JUMP).score for cuts in subsets))
     assert min(excesses) >= -1e-9 and np.mean(np.array(excesses) < 1e-9) >= 0.95
+
+
+NARROWER = [{"noise": name} for name in ("iid", "ar", "drift")]
+NARROWER += [{"model": "steps"}, {"period": None}, {"scale": "linear"}, {"outliers": "keep"}]
+
+
+def lead_of_narrower_calls(x, calls=NARROWER):
+    """How far the default's score is above the lowest of some narrower calls'."""
+    best = min(wl.segment(x, nan_policy="omit", **call).score for call in calls)
+    return wl.segment(x, nan_policy="omit").score - best
+
+
+@pytest.mark.parametrize("name", ["nile", "us_gdp", "co2"])
+def test_the_default_is_as_good_as_any_narrower_call_on_real_series(name):
+    x = wl.read_series(Path(__file__).parents[1] / f"nbs/4_practice/data/{name}.csv")
+    assert lead_of_narrower_calls(x) <= 5
+
+
+def test_the_default_is_as_good_as_any_narrower_call_on_awkward_series():
+    rng = np.random.default_rng(0)
+    leads = [
+        lead_of_narrower_calls(case(rng)[0]) for k in FIELD.values() for case in k.values()
+    ]
+    assert np.sum(np.array(leads) <= 5) >= binom.ppf(0.001, len(leads), 0.95), leads
+
+
+# Stretches, cycles in the noise, sweeps in windows, samples, and excerpts each start somewhere.
+EDGES = [2 * constants.SHORT, 4 * constants.SHORT, constants.BUDGET // 4]
+EDGES += [constants.SAMPLE, 2 * constants.SAMPLE]
+
+
+@pytest.mark.parametrize("length", [edge + side for edge in EDGES for side in (-1, 1)])
+def test_the_default_is_as_good_on_both_sides_of_every_threshold(length):
+    rng, t = np.random.default_rng(length), np.arange(length)
+    x = ar(rng, length, 0.5) + 5 * (t * 5 // length % 2) + 15 * (t == length // 3)
+    assert lead_of_narrower_calls(x, NARROWER[:4]) <= 5
+
+
+def test_the_score_is_one_function_of_the_model():
+    x = np.random.default_rng(0).normal(size=280) + np.tile([9, 9, 9, 9, 9, 4, 3], 40)
+    x = dated(x + np.repeat([0, 4], 140), "D")
+    told = {"model": "steps", "noise": "iid", "period": 7, "scale": "linear", "min_size": 3}
+    free, narrow = wl.segment(x), wl.segment(x, **told)
+    assert free.recipe == narrow.recipe
+    assert free.score == pytest.approx(narrow.score, abs=2 * constants.TOLERANCE)
+    # It is a density of the caller's numbers, so it moves with their unit.
+    assert wl.segment(1000 * x).score - free.score == pytest.approx(
+        280 * np.log(1000), abs=0.01
+    )
+    assert wl.ssic(wl.wbs(x)).score is None
+
+
+def test_the_price_of_changes_ignores_their_order_and_direction():
+    def score(lengths, levels):
+        noise = np.concatenate([np.random.default_rng(n).normal(size=n) for n in lengths])
+        return wl.segment(np.repeat(levels, lengths) + noise, scale="linear").score
+
+    lengths, stairs = [20, 20, 20, 20, 31, 31, 31, 31], np.arange(8) * 12
+    shuffled = score([31, 20, 20, 31, 20, 31, 31, 20], [0, 36, 12, 24, 84, 48, 72, 60])
+    assert score(lengths, stairs) == pytest.approx(shuffled, abs=1e-6)

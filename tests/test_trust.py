@@ -141,21 +141,18 @@ NULLS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("name", "model"),
-    [
-        *((name, "auto") for name in NULLS),
-        ("AR 0.9, 120", "variance"),
-        ("counts, 25", "variance"),
-        ("drift, 100", "steps"),
-    ],
-)
-def test_p_values_are_calibrated(name, model):
-    rng = np.random.default_rng(0)
-    results = [wl.segment(NULLS[name](rng), model=model) for _ in range(100)]
-    least = np.array([seg.changes().p_value.min() for seg in results if seg.changepoints.size])
-    for level, rate in [(0.05, 0.07), (0.001, 0.01)]:
-        assert np.sum(least <= level) <= binom.isf(0.001, 100, rate)
+def test_p_values_are_calibrated():
+    calls = [(name, "auto") for name in NULLS]
+    calls += [("AR 0.9, 120", "variance"), ("counts, 25", "variance"), ("drift, 100", "steps")]
+    rng, runs, least = np.random.default_rng(0), 70, []
+    for name, model in calls:
+        tables = (wl.segment(NULLS[name](rng), model=model).changes() for _ in range(runs))
+        least.append([min([1, *table.p_value.dropna()]) for table in tables])
+    # All together they are on the safe side, by the factor of two that the book reports.
+    for level, rate in [(0.05, 0.025), (0.001, 0.001)]:
+        alarms = np.less_equal(least, level).sum(axis=1)
+        assert alarms.sum() <= binom.isf(0.001, runs * len(calls), rate), alarms
+        assert alarms.max() <= binom.isf(0.01, runs, level), alarms
 
 
 def test_a_long_series_is_searched_for_variance_on_its_own_scale():
@@ -225,7 +222,6 @@ def test_diagnose_works_where_there_is_no_noise(x):
 
 
 ADVISED = [
-    (lfilter([1], [1, -0.6], NOISE), {}, 'noise="iid"'),
     (lfilter([1], [1, -0.8], NOISE), {"noise": "iid"}, 'noise="auto"'),
     (WALK + WALK.cumsum() / 20, {"model": "steps"}, 'noise="drift"'),
     (NOISE * (1 + 4 * STEP), {}, 'model="variance"'),
@@ -247,6 +243,46 @@ def test_advice_can_be_followed_and_changes_something(x, options, advice, tmp_pa
     assert (flag := f"--{name} {value}".lower()) in capsys.readouterr().out
     main([*flags, *flag.split()])
     assert followed.recipe in capsys.readouterr().out
+
+
+def test_a_close_rival_is_named_with_the_count_that_its_call_gives():
+    rng, named = np.random.default_rng(0), 0
+    for x in rng.normal(size=(12, 200)) + np.repeat([0, 0.8, 1.6, 2.4], 50):
+        seg = wl.segment(x)
+        for count, call in re.findall(
+            r"has (\w+) changes?\. To see it, pass (.*)\.", repr(seg)
+        ):
+            rival, named = wl.segment(x, **dict(re.findall(r'(\w+)="(\w+)"', call))), named + 1
+            assert str(rival.changes().p_value.count() or "no") == count
+            assert rival.score < seg.score + 5
+    assert named
+    assert not wl.segment(ar(rng, 1000, 0.8)).notes
+
+
+def test_a_contradicted_model_says_so_and_keeps_only_the_plain_change():
+    rng, days, kept, false = np.random.default_rng(0), np.arange(240), 0, 0
+    for _ in range(15):
+        x = np.interp(days / 8, range(31), rng.normal(size=31)) + 12 * (days >= 99)
+        seg = wl.segment(x)
+        assert "the residuals are" in repr(seg)
+        clear = set(seg.changes().query("p_value <= 0.05").changepoint)
+        kept, false = kept + (99 in clear), false + bool(clear - {99})
+    assert kept >= binom.ppf(0.001, 15, 0.95) and false <= binom.isf(0.001, 15, 0.05)
+
+
+def test_no_fit_lies_flat_through_a_slow_swing():
+    x = lfilter([1], [1, -1.9, 0.905], np.random.default_rng(0).normal(size=900))
+    for options in {}, {"noise": "ar"}, {"model": "steps"}:
+        assert wl.segment(x, **options).residuals.std() < 0.2 * x.std()
+
+
+def test_a_jump_is_where_the_data_move_that_way():
+    rng = np.random.default_rng(0)
+    for x in (np.exp(lfilter([0.1], [1, -0.95], rng.standard_t(2, 800))) for _ in range(8)):
+        for row in wl.segment(x).changes().query("kind == 'jump'").itertuples():
+            near = x[max(row.changepoint - 8, 0) : row.changepoint + 8]
+            assert near.min() / 2 < min(row.before, row.after) < 2 * near.max()
+            assert near.min() / 2 < max(row.before, row.after) < 2 * near.max()
 
 
 def test_notes_speak_only_of_what_is_there():

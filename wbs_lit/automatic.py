@@ -14,46 +14,24 @@ from numpy.typing import ArrayLike
 from ._engine.criterion import warn_of_cap
 from ._input.arguments import Seed, generator, one_of, whole_number
 from ._input.series import Observations, observe
-from ._recipe.data import Rules, scales_of
-from ._recipe.descent import doubtful_period, drifting_rival
-from ._recipe.exact import exact_model
+from wbs_lit._recipe.choices import (
+    best_models,
+    checked_period,
+    checked_rules,
+    close_rival,
+    doubtful_period,
+    drifting_rival,
+    family_of,
+)
 from ._recipe.findings import fit_of_model, fit_of_variance, whitened
-from ._recipe.long import search_any
 from ._recipe.measurements import Measurements, measurements
 from ._recipe.moves import capped
 from ._recipe.notes import notes, recipe
-from ._recipe.periods import propose_cycles
 from ._recipe.score import Model
 from ._recipe.turns import turns
 from ._results.fits import Fit
 from ._results.segmentations import Segmentation
 from .isolation import narrowest
-
-# %% ../nbs/4_practice/06_segment.ipynb #d044d232
-def _checked_period(period: object, length: int) -> int | str | None:
-    if period is None or (isinstance(period, str) and period == "auto"):
-        return period
-    if isinstance(period, str):
-        raise ValueError(f'period must be "auto", None or a whole number, got {period!r}.')
-    if 2 * (number := whole_number("period", period, 2)) > length:
-        raise ValueError(
-            f"period is {number}, but x has only {length} points, and a season needs two full "
-            "cycles. Pass a shorter period, or period=None."
-        )
-    return number
-
-
-def _checked_rules(
-    series: Observations, model: str, outliers: str, noise: str, min_size: int
-) -> Rules:
-    one_of("model", model, ("auto", "steps", "lines", "variance"))
-    free = ("iid", "ar", "drift") if model in ("auto", "variance") else ("iid", "ar")
-    return Rules(
-        3 if model in ("auto", "lines") else 1,
-        free if one_of("noise", noise, ("auto", "iid", "ar", "drift")) == "auto" else (noise,),
-        one_of("outliers", outliers, ("auto", "keep")) == "auto",
-        min(whole_number("min_size", min_size, 1), series.values.size),
-    )
 
 # %% ../nbs/4_practice/06_segment.ipynb #e7ff5df4
 def _by_level(
@@ -65,10 +43,10 @@ def _by_level(
 ) -> tuple[Fit, int]:
     """The fit with at most `cap` change-points, findings first; and the count with no cap."""
     marked = turns(models[0])
-    count = models[0].level.count + marked.size
+    count = models[0].changes.size + marked.size
     if cap is not None and count > cap:
-        marked = marked[: max(cap - models[0].level.count, 0)]
-        models = [capped(models[0], cap)] if models[0].level.count > cap else models
+        marked = marked[: max(cap - models[0].changes.size, 0)]
+        models = [capped(models[0], cap)] if models[0].changes.size > cap else models
     return fit_of_model(series, measured, models, marked, shape), count
 
 
@@ -109,7 +87,7 @@ def segment(
     ----------
     x : array_like
         The series: a list, an array, or a pandas or polars column. An index of dates or of
-        increasing numbers is the time axis.
+        increasing numbers is the time axis. Rows that share a time are replicates.
     model : {"auto", "steps", "lines", "variance"}
         Flat segments, segments that may slope, or segments with their own mean and variance.
         "auto" chooses between the first two.
@@ -118,9 +96,10 @@ def segment(
     outliers : {"auto", "keep"}
         "auto" leaves wild points out of the fit. With "keep" they can become short segments.
     noise : {"auto", "iid", "ar", "drift"}
-        Independent noise, autoregressive noise, or a level or slope that takes a random walk.
-        "auto" lets the data decide, but fits no drift if `model` is "steps" or "lines". Its
-        p-values always allow for drift.
+        The slowest component of the noise: independent noise, an autoregression, or a level or
+        slope that takes a random walk. Faster ones may be added to it. "auto" lets the data
+        decide, but fits no drift if `model` is "steps" or "lines". Its p-values always allow
+        for drift.
     scale : {"auto", "linear", "log"}
         Whether changes, seasons and noise are added or in proportion. "log" allows zeros, but
         no negative values. The result is in the units of `x` on either.
@@ -137,37 +116,37 @@ def segment(
     -------
     Segmentation
         Its `model`, `period`, `outliers`, `noise` and `scale` say what was chosen, and its
-        `notes` give any reasons for caution. `changes()` lists what changed.
+        `notes` give any reasons for caution. `changes()` lists what changed, and `score` is
+        the number that was minimised.
     """
     # Check.
     series, _ = dataclasses.replace(observe(x, nan_policy), any_index=True), generator(seed)
-    rules = _checked_rules(series, model, outliers, noise, min_size)
-    period = _checked_period(period, series.length)
+    rules = checked_rules(series.values.size, model, outliers, noise, min_size)
+    period = checked_period(period, series.length)
     cap = (
         None if max_changepoints is None else whole_number("max_changepoints", max_changepoints)
     )
-    # Propose the scales and the cycles.
-    measured = measurements(series)
-    scales = scales_of(measured, one_of("scale", scale, ("auto", "linear", "log")))
-    cycles = propose_cycles(series, measured, scales[-1].y, period)
-    rules = rules._replace(cycles=tuple(cycle for cycle in cycles if cycle.kind != "doubtful"))
-    # Descend.
-    scales = [data._replace(rules=rules) for data in scales]
-    exact = exact_model(measured, scales[0]) if model in ("auto", "steps") else None
-    dated = any(cycle.kind == "dated" for cycle in cycles)
-    models = search_any(scales) if dated or not exact else []
-    if exact and not (models and models[0].season.terms):  # its likelihood has no bound
-        models = [exact]
+    one_of("scale", scale, ("auto", "linear", "log"))
+    # Search.
+    family = family_of(series, measured := measurements(series), rules, scale, period)
+    models = best_models(measured, family, steps=model in ("auto", "steps"))
     # Report.
-    best = models[0]
-    if noise == "auto" and "drift" not in rules.noises and best.level.count and not exact:
+    best, rival = models[0], None if model == "variance" else close_rival(models, family)
+    if (
+        noise == "auto"
+        and "drift" not in rules.noises
+        and best.changes.size
+        and not best.data.exact
+    ):
         models.append(drifting_rival(best))  # so that the p-values allow for drift all the same
     fit, count = (
         _by_variance(series, measured, models, cap)
         if model == "variance"
         else _by_level(series, measured, models, model, cap)
     )
-    cautions = notes(models, fit, measured.places is not None, doubtful_period(best, cycles))
+    cautions = notes(
+        models, fit, measured.places is not None, doubtful_period(best, family), rival
+    )
     if cap is not None and count > cap:
         cautions.append(warn_of_cap(cap, count))
     return Segmentation(fit, recipe(best, fit), None, tuple(cautions))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._engine.criterion import warn_of_cap
-from ._input.arguments import one_of, whole_number
+from ._input.arguments import whole_number
 from ._input.calendars import calendar_of
 from ._joint import outcomes
 from ._joint.answers import JointSegmentation
@@ -19,25 +19,14 @@ from ._joint.frames import Frame, frame_of, originals
 from ._joint.members import Options, own_model
 from ._joint.progress import progress
 from ._joint.sweeps import capped, search
-from ._recipe.data import Rules
+from ._recipe.choices import checked_period, checked_rules
 from .automatic import segment
 
 # %% ../nbs/4_practice/09_several_series.ipynb #be0f79a4
 def _options(frame: Frame, period: Any, outliers: str, noise: str, min_size: int) -> Options:
-    rows, noises = frame.values.shape[1], ("iid", "ar", "drift")
-    if isinstance(period, str) and period != "auto":
-        raise ValueError(f'period must be "auto", None or a whole number, got {period!r}.')
-    period = period if isinstance(period, str | None) else whole_number("period", period, 2)
-    if isinstance(period, int) and 2 * period > rows:
-        raise ValueError(
-            f"period is {period}, but the table has only {rows} rows, and a season needs two "
-            "full cycles. Pass a shorter period, or period=None."
-        )
-    rules = Rules(
-        noises=noises if one_of("noise", noise, ("auto", *noises)) == "auto" else (noise,),
-        outliers=one_of("outliers", outliers, ("auto", "keep")) == "auto",
-        min_size=min(whole_number("min_size", min_size, 1), rows),
-    )
+    rows = frame.values.shape[1]
+    period = checked_period(period, rows)
+    rules = checked_rules(rows, "auto", outliers, noise, min_size)
     dated = bool(period and calendar_of(frame.index).periods)
     return Options(rules, period, np.ones(rows), frame.index, dated)
 

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Case', 'EVERYDAY', 'PERIODS', 'CLASSIC', 'steps', 'noisy', 'wave', 'ar', 'dated', 'replaced', 'carried_forward',
-           'success_rates']
+           'success_rates', 'prepared']
 
 # %% ../../nbs/5_internals/book/cases.ipynb #82883b0c
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +16,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
-from .._input.series import Floats
+from .._input.series import Floats, observe
+from .._recipe.data import Data, on_linear_scale
+from .._recipe.measurements import measurements
 from ..model import SIGNAL_NAMES, make_signal
 
 # %% ../../nbs/5_internals/book/cases.ipynb #40ab8f15
@@ -243,3 +245,8 @@ def success_rates(
                 )
             rates[group, name] = 100 * right / runs
     return pd.Series(rates).rename_axis(["kind", "case"])
+
+# %% ../../nbs/5_internals/book/cases.ipynb #6563bce1
+def prepared(x: ArrayLike) -> Data:
+    """A series as the search of `segment` takes it, on the linear scale."""
+    return on_linear_scale(measurements(observe(x, "raise")))

@@ -49,6 +49,7 @@ def in_flags(message: str) -> str:
     message = re.sub(
         r"""\b(model|period|outliers|noise|scale)=["']?(\w+)["']?""", as_flag, message
     )
+    message = re.sub(r"(--\w+ \w+), --", r"\1 --", message)
     message = re.sub(r"segment\(x, (--\w+ \w+)\)", r"\1", message)
     message = re.sub(r"\b\w+\(\w+\(x\)\)", r"\g<0> in Python", message)
     message = re.sub(r"^(period|scale)\b", r"--\1", message)

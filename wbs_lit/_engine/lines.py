@@ -72,7 +72,7 @@ def fit_lines(sums: Floats, knots: Floats, sloped: Bools, joined: Bools) -> Line
     bands[1] = 1 / total[:-1] + before**2 * give[:-1] + 1 / total[1:] + after**2 * give[1:]
     shared = 1 / total[1:-1] + after[:-1] * before[1:] * give[1:-1]
     bands[0, 1:] = bands[2, :-1] = -shared * (joined[:-1] & joined[1:])
-    pull = solve_banded((1, 1), bands, gaps * joined)
-    lift = np.diff(pull, prepend=0, append=0) / total
-    tilt = (np.append(pull * before, 0) - np.append(0, pull * after)) * give
+    multipliers = solve_banded((1, 1), bands, gaps * joined)
+    lift = np.diff(multipliers, prepend=0, append=0) / total
+    tilt = (np.append(multipliers * before, 0) - np.append(0, multipliers * after)) * give
     return Lines(centres, levels + lift, lines.slopes + tilt)

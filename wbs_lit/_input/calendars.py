@@ -36,6 +36,12 @@ _DAY = 86_400
 _YEAR = 365.2425 * _DAY
 
 
+def _usual_step(amounts: NDArray[Any]) -> float:
+    """The median gap between distinct times, or 0 if there is none."""
+    gaps = np.diff(amounts)
+    return float(np.median(gaps[gaps != 0])) if gaps.any() else 0.0
+
+
 def _counted(dates: NDArray[Any]) -> tuple[NDArray[Any], float, str]:
     """The dates as a count of months, business days or seconds; its usual step; and which."""
     amounts, days, unit = (
@@ -43,11 +49,11 @@ def _counted(dates: NDArray[Any]) -> tuple[NDArray[Any], float, str]:
         dates.astype("datetime64[D]"),
         "second",
     )
-    if (step := np.median(np.diff(amounts))) >= 27 * _DAY:
+    if (step := _usual_step(amounts)) >= 27 * _DAY:
         amounts, unit = np.rint(amounts * 12 / _YEAR), "month"
     elif step == _DAY and np.is_busday(days).all():
         amounts, unit = np.busday_count(days[0], days), "business day"
-    return amounts, float(np.median(np.diff(amounts))), unit
+    return amounts, _usual_step(amounts), unit
 
 
 def calendar_of(index: Any) -> Calendar:
@@ -63,9 +69,12 @@ def calendar_of(index: Any) -> Calendar:
         step, periods = _YEAR / 52, [52]
     else:
         periods = [_DAY / step, 7 * _DAY / step, 365 * (step == _DAY)]
-    ticks = np.rint(amounts / step).astype(np.int64)
+    ticks, times = (
+        np.rint(amounts / step).astype(np.int64),
+        1 + np.count_nonzero(np.diff(amounts)),
+    )
     whole = tuple(int(period) for period in periods if period >= 2 and period % 1 == 0)
-    if not whole or not 0.9 * len(dates) <= ticks[-1] + 1 <= 4 * len(dates):
+    if not whole or not 0.9 * times <= ticks[-1] + 1 <= 4 * times:
         return Calendar()
     # The wall clock goes back an hour each autumn.
     return Calendar(np.maximum.accumulate(ticks), whole)
@@ -96,13 +105,14 @@ def _in_usual_steps(index: Any, any_index: bool) -> tuple[NDArray[Any], str] | N
         return None
     else:
         amounts = np.asarray(index, float)
-        step = float(np.median(np.diff(amounts)))
+        step = _usual_step(amounts)
         words = str(index.name) if step == 1 else f"{step:g} × {index.name}"
     gaps = np.diff(amounts)
-    if not ((gaps > 0).all() and np.isfinite(gaps).all()):
+    in_order = (gaps >= 0).all() and gaps.any() if any_index else (gaps > 0).all()
+    if not (in_order and np.isfinite(gaps).all()):
         return None
     return (amounts - amounts[0]) / (
-        1 if any_index and dates is None else np.median(gaps)
+        1 if any_index and dates is None else _usual_step(amounts)
     ), words
 
 
@@ -110,7 +120,8 @@ def elapsed(index: Any, any_index: bool = False) -> tuple[NDArray[np.float64] | 
     """The time at each position, or None if positions will do; and its unit.
 
     Without `any_index`, an index counts only if it is dated or named, and not too sparse,
-    and numbers are counted in their usual step, not in their own unit.
+    and numbers are counted in their usual step, not in their own unit. With it, a repeated
+    value of the index marks replicates at one time.
     """
     if (found := _in_usual_steps(index, any_index)) is None:
         return None, "step"

@@ -27,18 +27,18 @@ from wbs_lit._joint.members import (
 
 # %% ../../nbs/5_internals/joint/ensembles.ipynb #5bf93d31
 class Ensemble(NamedTuple):
-    """The columns, then their blends, and what makes their CUSUMs independent."""
+    """The columns, then their factors, and what makes their CUSUMs independent."""
 
     members: list[Member]
     sds: Floats  # what each member's CUSUM is divided by
-    basis: Floats  # a row for each column, and a column for each blend
-    excess: Floats  # the variance that the columns share along each blend
+    basis: Floats  # a row for each column, and a column for each factor
+    excess: Floats  # the variance that the columns share along each factor
     dofs: Floats  # of each member's variance
     clump: float
     power: Floats  # running sums, over the rows, of the columns' mean squared noise
     factors: int
-    echoes: Floats  # what is left of each column is divided by this, for its autocorrelation
-    errors: Floats  # the variance of each blend's loadings
+    inflation: Floats  # what is left of each column is divided by this, for its autocorrelation
+    errors: Floats  # the variance of each factor's loadings
     awkward: float  # the share of members whose model is not the paper's
 
     def cusums(self, changes: Ints, left_out: slice = slice(0)) -> tuple[Floats, Floats]:
@@ -57,8 +57,8 @@ def project_out(series: Floats, basis: Floats) -> Floats:
             row -= loadings[k] * along[k]
     return along
 
-# %% ../../nbs/5_internals/joint/ensembles.ipynb #e8d25b2f
-def _blend(
+
+def _factor_series(
     columns: list[Member], weights: Floats, changes: Ints | None, options: Options
 ) -> Member:
     """A weighted sum of columns, without their seasons and outliers, and its own model."""
@@ -75,14 +75,14 @@ def _blend(
     options = options._replace(period=options.period and "auto")
     if columns[0].kind == "drift":
         options = options._replace(rules=options.rules._replace(noises=("drift",)))
-    blend = own_model(series, options, blend=True)
-    return blend.marked(0, BEND) if any(c.model.level.lines for c in columns) else blend
+    factor = own_model(series, options, factor=True)
+    return factor.marked(0, BEND) if any(c.model.lines for c in columns) else factor
 
 
-def _echoes(noise: Floats) -> Floats:
+def _lag_one(noise: Floats) -> Floats:
     squares = np.einsum("jt,jt->j", noise, noise).clip(1e-300)
-    echoes: Floats = np.einsum("jt,jt->j", noise[:, 1:], noise[:, :-1]) / squares
-    return echoes
+    lag_one: Floats = np.einsum("jt,jt->j", noise[:, 1:], noise[:, :-1]) / squares
+    return lag_one
 
 # %% ../../nbs/5_internals/joint/ensembles.ipynb #2b3c7ac7
 def ensemble_of(columns: list[Member], changes: Ints | None, options: Options) -> Ensemble:
@@ -95,7 +95,7 @@ def ensemble_of(columns: list[Member], changes: Ints | None, options: Options) -
         noise[j] = column.by_row(white)
         if column.rows is not None:
             missing[j] = column.by_row(column.model.data.ones) == 0
-    basis, blends, factors, fitted = np.empty((count, 0)), [], 0, list[bool]()
+    basis, common, factors, fitted = np.empty((count, 0)), [], 0, list[bool]()
     for kind in np.unique(kinds):
         group = np.flatnonzero(kinds == kind)
         own[group], found = common_factors(noise, missing, group)
@@ -103,7 +103,9 @@ def ensemble_of(columns: list[Member], changes: Ints | None, options: Options) -
         for i, direction in enumerate(with_mean(found).T):
             fitted.append(i < found.shape[1])
             weights = direction / (sds * own)[group]
-            blends.append(_blend([columns[j] for j in group], weights, changes, options))
+            common.append(
+                _factor_series([columns[j] for j in group], weights, changes, options)
+            )
             basis = np.column_stack([basis, np.bincount(group, direction, count)])
     noise /= own[:, None]
     along = project_out(noise, basis)
@@ -111,25 +113,25 @@ def ensemble_of(columns: list[Member], changes: Ints | None, options: Options) -
         noise[missing] = 0
         along += project_out(noise, basis)
     noise[missing], known = 0, 0 if changes is None else changes.size
-    echoes, ratios = _echoes(noise) + (known + 1) / rows, np.ones(count)
-    plain = np.array([column.model.process.name == "iid" for column in columns])
+    lag_one, ratios = _lag_one(noise) + (known + 1) / rows, np.ones(count)
+    plain = np.array([column.model.noise.name == "iid" for column in columns])
     for group in (plain, ~plain):
         if group.any() and changes is not None and options.rules.noises != ("iid",):
-            ratios[group] = long_run_ratios(echoes[group], rows)
-    phi = _echoes(along).clip(0, 1 - 1 / rows)
+            ratios[group] = long_run_ratios(lag_one[group], rows)
+    phi = _lag_one(along).clip(0, 1 - 1 / rows)
     excess = ((along**2).mean(axis=1) * (1 + phi) / (1 - phi) - 1).clip(1e-6)
     power = np.einsum("jt,jt->t", noise, noise) / (count - missing.sum(axis=0)).clip(1)
-    members = [*columns, *blends]
+    members = [*columns, *common]
     return Ensemble(
         members,
-        np.append(sds * own, [level_and_noise(blend, changes)[2] for blend in blends]),
+        np.append(sds * own, [level_and_noise(factor, changes)[2] for factor in common]),
         basis,
         excess,
         np.array([freedom(member, known + factors) for member in members]),
-        clumping(noise, count - len(blends)),
+        clumping(noise, count - len(common)),
         np.append(0, power.cumsum() / (power.mean() or 1)),
         factors,
         np.sqrt(ratios),
         fitted / ((along**2).mean(axis=1).clip(1) * min(rows, tuning.ROWS)),
-        sum(not member.model.is_papers for member in members) / len(members),
+        sum(not member.is_papers for member in members) / len(members),
     )

@@ -62,10 +62,10 @@ def with_mean(basis: Floats) -> Floats:
     return np.column_stack([basis, rest / math.sqrt(rest @ rest)])
 
 # %% ../../nbs/5_internals/joint/factors.ipynb #4bd2e5e0
-def long_run_ratios(echoes: Floats, rows: int) -> Floats:
+def long_run_ratios(lag_one: Floats, rows: int) -> Floats:
     """Long-run variances over plain ones, from lag-1 autocorrelations shrunk to their mean."""
-    trust = max(1 - 1 / (rows * echoes.var() or 1), 0)
-    phi = (echoes.mean() + trust * (echoes - echoes.mean())).clip(0, 1 - 1 / rows)
+    trust = max(1 - 1 / (rows * lag_one.var() or 1), 0)
+    phi = (lag_one.mean() + trust * (lag_one - lag_one.mean())).clip(0, 1 - 1 / rows)
     ratios: Floats = (1 + phi) / (1 - phi)
     return ratios
 

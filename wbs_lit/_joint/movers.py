@@ -41,8 +41,8 @@ def chances_of_moving(z: Floats, loadings: Floats) -> Floats:
         return mixture(z**2)[0]
 
     def fitted(weights: Floats) -> tuple[Floats, float]:
-        pulled = loadings.T * weights
-        factors = np.linalg.solve(pulled @ loadings + np.eye(len(pulled)), pulled @ z)
+        weighted = loadings.T * weights
+        factors = np.linalg.solve(weighted @ loadings + np.eye(len(weighted)), weighted @ z)
         return (z - loadings @ factors) ** 2, float(factors @ factors)
 
     robust, found = np.ones(z.size), []

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._engine.kalman import BEND
 from .._engine.lines import Bools
 from .._input.series import Floats, Ints
 from . import tuning
@@ -66,7 +67,7 @@ def _who_moved(table: Ensemble, verdicts: list[Verdict], tick: Tick) -> Bools:
         chance = chances(table, verdict)
         named[:] = chance >= min(tuning.SURE, chance.max())
         tick(0)
-    sds = table.sds[:count] * np.sqrt(table.echoes**2 + table.basis**2 @ table.excess)
+    sds = table.sds[:count] * np.sqrt(table.inflation**2 + table.basis**2 @ table.excess)
     bar = math.sqrt(2 * math.log(max(moved.size, 1) / tuning.LEVEL))
     for named, column, sd in zip(moved, table.members, sds, strict=False):
         while not named.all():
@@ -84,7 +85,7 @@ def _draw(outcome: Outcome, j: int, column: Member) -> None:
     moved &= (places > 0) & (places < column.y.size)
     moved[moved] = np.diff(places[moved], prepend=0) > 0  # of changes in one gap, the first
     changes, splits = outcome.changepoints[moved], places[moved]
-    if model.is_papers and column.rows is None and model.data.offset is None:
+    if column.is_papers and column.rows is None and model.data.offset is None:
         bounds = column.bounds(changes)
         means = series.unscaled(model.data.restored(means_between(column, bounds)))
         outcome.levels[j], outcome.sizes[j, moved] = (
@@ -103,7 +104,7 @@ def _draw(outcome: Outcome, j: int, column: Member) -> None:
 def _recipe(table: Ensemble) -> str:
     traits = Counter[str]()
     for column in table.members[: len(table.basis)]:
-        model, name = column.model, column.model.process.name
+        model, name = column.model, column.model.noise.name
         traits.update(f"a season of {period}" for period, _ in model.season.profiles)
         has = {
             "a slope": column.kind == "lines",
@@ -132,8 +133,8 @@ _NOTES = {
 def _notes(columns: list[Member], names: list[Any]) -> tuple[str, ...]:
     applies: dict[str, list[Any]] = {
         "drift": [column.kind == "drift" for column in columns],
-        "bends": [column.model.level.kinds[2:].any() for column in columns],
-        "outliers": [column.model.level.outliers.size for column in columns],
+        "bends": [(column.model.marks[1:] & BEND).any() for column in columns],
+        "outliers": [column.model.outliers.size for column in columns],
     }
     found = {key: [n for n, a in zip(names, applies[key], strict=True) if a] for key in _NOTES}
     return tuple(_NOTES[key].format(listed(found[key])) for key in _NOTES if found[key])

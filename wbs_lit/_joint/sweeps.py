@@ -10,17 +10,24 @@ import math
 
 import numpy as np
 
-from .._engine.kalman import BEND, JUMP, OUTLIER
+from .._engine.kalman import BEND, OUTLIER
 from .._engine.lines import Bools
 from .._engine.panels import joint_proposals, strengths
 from .._input.series import Floats, Ints
 from . import tuning
 from .ensembles import Ensemble, ensemble_of
-from .members import Member, Options, Tick, damping, level_and_noise, reconsidered
+from wbs_lit._joint.members import (
+    Member,
+    Options,
+    Tick,
+    damping,
+    level_and_noise,
+    misfit,
+    reconsidered,
+)
 from .movers import chances_of_moving, mixture
 from .verdicts import Verdict, log_p_of, verdict_on
 from .._recipe import constants
-from .._recipe.pricing import price_of_kinds
 
 # %% ../../nbs/5_internals/joint/sweeps.ipynb #8c83dcd3
 def propose(table: Ensemble, least: int) -> Ints:
@@ -60,8 +67,8 @@ def additions(table: Ensemble, changes: Ints, least: int) -> list[int]:
     heights = strengths(z, len(table.basis))
     for start, stop in zip(ends[:-1], ends[1:], strict=True):
         if (places := np.arange(start + least, stop - least + 1)).size:
-            rooms = (places - start) * (stop - places)
-            place = places[np.argmax(heights[places] + np.log(rooms))]
+            sides = (places - start) * (stop - places)
+            place = places[np.argmax(heights[places] + np.log(sides))]
             log_p = log_p_of(
                 table, z[:, place], along[:, place], np.array([start, place, stop])
             )
@@ -83,7 +90,7 @@ def _near(before: Ints, after: Ints, table: Ensemble) -> bool:
     """Whether no change has moved by more than a sliver of the segments beside it."""
     lengths = np.diff(_ends(table, after))
     shorter = np.minimum(lengths[:-1], lengths[1:])
-    return bool((np.abs(after - before) <= shorter // constants.WINDOW).all())
+    return bool((np.abs(after - before) <= shorter // tuning.NEAR).all())
 
 
 def descend(table: Ensemble, changes: Ints, least: int, tick: Tick) -> list[Verdict]:
@@ -107,15 +114,15 @@ def capped(table: Ensemble, verdicts: list[Verdict], cap: int, least: int) -> li
     """Drop the weakest changes until there are `cap`."""
     while (excess := len(verdicts) - cap) > 0:
         weak = sorted(_weakest(verdicts, -np.inf), key=lambda i: -verdicts[i].log_p)
-        changes = np.delete(places_of(verdicts), weak[: 1 + excess // constants.GROUP])
+        changes = np.delete(places_of(verdicts), weak[: 1 + excess // tuning.GROUP])
         verdicts = sweep(table, changes, least)
     return verdicts
 
 # %% ../../nbs/5_internals/joint/sweeps.ipynb #69df17e8
 def chances(table: Ensemble, verdict: Verdict) -> Floats:
     """Each column's chance of having moved at a change."""
-    loadings = table.basis * np.sqrt(table.excess) / table.echoes[:, None]
-    return chances_of_moving(verdict.z / table.echoes, loadings)
+    loadings = table.basis * np.sqrt(table.excess) / table.inflation[:, None]
+    return chances_of_moving(verdict.z / table.inflation, loadings)
 
 
 def _restless(table: Ensemble, changes: Ints, flat: Bools) -> bool:
@@ -129,7 +136,21 @@ def _restless(table: Ensemble, changes: Ints, flat: Bools) -> bool:
 
 _BRIDGE = 2 * (math.pi**2 - 9) / 3  # the variance of a segment's mean squared CUSUM, on noise
 
-# %% ../../nbs/5_internals/joint/sweeps.ipynb #33932f7f
+
+def _drifting_together(table: Ensemble, changes: Ints, columns: list[Member]) -> list[Member]:
+    """The columns, with one faint drift for those that have none, if together they show it."""
+    flat = np.array([not (column.kind or column.model.data.exact) for column in columns])
+    if not (changes.size and flat.sum() > 1):
+        return columns
+    some = [columns[j].given(changes) for j in np.flatnonzero(flat)[: tuning.POOLED]]
+    drifts = np.append(0, np.geomspace(30, 3000, 5)) / columns[0].length ** 2
+    misfits = np.array([sum(misfit(model, drift) for model in some) for drift in drifts])
+    if misfits[0] - misfits.min() < tuning.FAINT * (1 + table.excess.max(initial=0)):
+        return columns
+    drift = drifts[misfits.argmin()]
+    return [c.drifting(drift) if own else c for c, own in zip(columns, flat, strict=True)]
+
+# %% ../../nbs/5_internals/joint/sweeps.ipynb #549732e1
 def _drifted(table: Ensemble, verdicts: list[Verdict], early: bool) -> list[Member]:
     """The columns, with drift for those whose steps it beats. Shared steps are cheaper."""
     columns, changes = table.members[: len(table.basis)], places_of(verdicts)
@@ -137,9 +158,7 @@ def _drifted(table: Ensemble, verdicts: list[Verdict], early: bool) -> list[Memb
     doubt = tuning.COMPANY * sum(column.kind != "" for column in columns) / len(columns)
     unshared = table.basis**2 @ table.excess < 1  # or its own score cannot see its steps
     doubted = np.array([column.suspect for column in columns])
-    for verdict in (
-        verdicts if columns[0].length <= constants.LONG or doubt > tuning.DOUBT else ()
-    ):
+    for verdict in verdicts if columns[0].length <= tuning.LONG or doubt > tuning.DOUBT else ():
         doubted |= (np.abs(verdict.z) > constants.EVIDENCE) & unshared
     if not (doubted := doubted & flat).any():
         return columns
@@ -147,8 +166,8 @@ def _drifted(table: Ensemble, verdicts: list[Verdict], early: bool) -> list[Memb
         return columns
     moved = np.reshape([chances(table, v) for v in verdicts], (-1, flat.size)) >= 0.5
     alone, lengths = 1 / (moved & flat).sum(axis=1).clip(1), np.diff(_ends(table, changes))
-    refunds = constants.ROOM * np.log(1 / (1 / lengths[:-1] + 1 / lengths[1:]))
-    prices = price_of_kinds(columns[0].length)[JUMP] - refunds
+    refunds = constants.REFUND * np.log(1 / (1 / lengths[:-1] + 1 / lengths[1:]))
+    prices = math.log(columns[0].length) + constants.JUMP - refunds
     extras = (tuning.DOUBT + doubt) * alone**2 - prices * (1 - alone) * (not restless)
     for j in np.flatnonzero(doubted):
         own = moved[:, j] & (np.array([abs(v.z[j]) for v in verdicts]) > constants.EVIDENCE / 2)
@@ -185,7 +204,7 @@ def _tilted(table: Ensemble, verdicts: list[Verdict], columns: list[Member]) -> 
 def _wild_rows(verdicts: list[Verdict], length: int) -> Ints:
     """The rows of very short segments that are left the way they were entered."""
     ends, rows = [0, *places_of(verdicts), length], list[int]()
-    for i in np.flatnonzero(np.diff(ends) <= constants.RUN) if verdicts else ():
+    for i in np.flatnonzero(np.diff(ends) <= 2) if verdicts else ():
         if i in (0, len(verdicts)) or verdicts[i - 1].z @ verdicts[i].z < 0:
             rows += range(ends[i], ends[i + 1])
     return np.array(rows, np.int64)
@@ -209,12 +228,13 @@ def search(
         before, count = columns, changes.size
         if "drift" in options.rules.noises:
             columns = _drifted(table, verdicts, early=turn < 2)
+            columns = _drifting_together(table, places_of(verdicts), columns)
         columns, changes = _tilted(table, verdicts, columns), places_of(verdicts)
         if options.rules.outliers and (wild := _wild_rows(verdicts, length)).size:
             columns = [_without(column, wild) for column in columns]
             changes = np.setdiff1d(changes, wild)
         # Among very many changes or rows, a few changes more hardly move the noise's fit.
-        many = count // constants.WINDOW
+        many = count // tuning.NEAR
         if abs(changes.size - count) <= many + length // tuning.ROWS and (
             columns == before or many
         ):

@@ -27,7 +27,7 @@ def _log_tail(total: Floats, dof: Floats) -> Floats:
     return np.where(np.isfinite(tail), tail, -690 - total / 2)  # past floats, keep the order
 
 
-def log_p_here(squares: Floats, blends: Floats, clump: float = 1.0) -> float:
+def log_p_here(squares: Floats, factors: Floats, clump: float = 1.0) -> float:
     """The log p-value of squared CUSUMs at a place that was named in advance."""
     count = squares.size
     few = 2 ** np.arange(math.isqrt(count).bit_length())
@@ -35,24 +35,26 @@ def log_p_here(squares: Floats, blends: Floats, clump: float = 1.0) -> float:
     k, prices = np.append(few, count), np.append(log_choices(count, few[-1])[few - 1], 0)
     alike = np.minimum(k, clump)
     logs = _log_tail(sums[k - 1] / alike, k / alike) + prices
-    if blends.size:
-        logs = np.append(logs, _log_tail(blends.max(), np.ones(1)) + math.log(blends.size))
+    if factors.size:
+        logs = np.append(logs, _log_tail(factors.max(), np.ones(1)) + math.log(factors.size))
     return float(logs.min())
 
 
-def log_p_anywhere(log_p: float, room: float, length: int) -> float:
-    """The same after a search, for a split that has `room`, or l r / n, among `length` rows."""
+def log_p_anywhere(log_p: float, information: float, length: int) -> float:
+    """The same after a search of `length` rows, for a split whose `information` is l r / n."""
     square = 2 * min(max(-log_p, 2), 700)
-    return log_p + math.log(tuning.CHANCES * square**2 * length / room * math.log(length))
+    return log_p + math.log(
+        tuning.CHANCES * square**2 * length / information * math.log(length)
+    )
 
 # %% ../../nbs/5_internals/joint/verdicts.ipynb #aeee7b27
-def _beside_gaps(table: Ensemble, z: Floats, ends: Ints, room: float) -> Floats:
+def _beside_gaps(table: Ensemble, z: Floats, ends: Ints, information: float) -> Floats:
     """What the factors leave of the CUSUMs, if gaps hide part of them from some columns."""
     columns = table.members[: z.size]
     left, right = np.diff(
         [ends if c.rows is None else c.rows.searchsorted(ends) for c in columns]
     ).T
-    seen = (left * right / (left + right).clip(1) / room)[:, None]
+    seen = (left * right / (left + right).clip(1) / information)[:, None]
     hidden = table.basis * np.sqrt((1 - seen) * table.excess) * (seen > 0)
     sds = np.sqrt(1 + (hidden**2).sum(axis=1, keepdims=True))
     z, basis = z / sds[:, 0], table.basis * np.sqrt(seen) / sds
@@ -65,18 +67,18 @@ def _beside_gaps(table: Ensemble, z: Floats, ends: Ints, room: float) -> Floats:
 def log_p_of(table: Ensemble, z: Floats, along: Floats, ends: Ints) -> float:
     """The log p-value of the members' CUSUMs at the middle one of three `ends`."""
     count, sides = len(table.basis), np.diff(ends)
-    rest, blends, room = z[:count], z[count:], sides.prod() / sides.sum()
+    rest, factors, information = z[:count], z[count:], sides.prod() / sides.sum()
     if table.factors and any(column.rows is not None for column in table.members[:count]):
-        rest = _beside_gaps(table, rest + table.basis @ along, ends, room)
+        rest = _beside_gaps(table, rest + table.basis @ along, ends, information)
     power = np.diff(table.power[ends]) / sides @ sides[::-1] / sides.sum()
-    power = max(power - math.sqrt(2 / (count * room)), 1)
+    power = max(power - math.sqrt(2 / (count * information)), 1)
     leak = 1 + table.errors @ along**2
-    blends = blends / np.where(table.errors > 0, 1, math.sqrt(leak))
-    rest = rest / table.echoes / math.sqrt(power * leak) + table.basis @ blends
-    squares = (table.dofs - 0.5) * np.log1p(np.append(rest, blends) ** 2 / table.dofs)
+    factors = factors / np.where(table.errors > 0, 1, math.sqrt(leak))
+    rest = rest / table.inflation / math.sqrt(power * leak) + table.basis @ factors
+    squares = (table.dofs - 0.5) * np.log1p(np.append(rest, factors) ** 2 / table.dofs)
     log_p = log_p_here(squares[:count], squares[count:], table.clump)
     log_p += table.awkward * math.log(tuning.AWKWARD)
-    return log_p_anywhere(log_p, room, table.members[0].length)
+    return log_p_anywhere(log_p, information, table.members[0].length)
 
 # %% ../../nbs/5_internals/joint/verdicts.ipynb #c491c576
 _DISTANCE = -math.log(1 - math.sqrt(0.95))  # as in `confint`
@@ -112,5 +114,5 @@ def verdict_on(table: Ensemble, z: Floats, along: Floats, ends: Ints, least: int
     left, n = np.arange(stop - start), stop - start
     lines = z[:, start:stop] @ np.sqrt(left * (n - left) / n / (n * (n * n - 1.0) / 12))
     columns = z[: len(table.basis), place] + table.basis @ along[:, place]
-    shapes = z[:, place].copy(), lines * (n > constants.WINDOW), fits.size / belief[-1]
+    shapes = z[:, place].copy(), lines * (n > tuning.NEAR), fits.size / belief[-1]
     return Verdict(middle, first + near[0], first + near[-1], log_p, columns, *shapes)

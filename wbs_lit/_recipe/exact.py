@@ -6,16 +6,13 @@
 __all__ = ['exact_model']
 
 # %% ../../nbs/5_internals/recipe/exact.ipynb #16ef5041
-import math
-
 import numpy as np
 
-from .._engine.kalman import JUMP, OUTLIER
+from .._engine.kalman import JUMP, OUTLIER, Noise
 from . import constants
-from .data import Data
+from .data import ROUNDED, Data
 from .measurements import Measurements, run_starts
-from .parts import FAMILIES, Level, Process
-from .score import Model
+from .score import WHITE, Model
 
 # %% ../../nbs/5_internals/recipe/exact.ipynb #fdd5489a
 def exact_model(measured: Measurements, data: Data) -> Model | None:
@@ -29,24 +26,26 @@ def exact_model(measured: Measurements, data: Data) -> Model | None:
         return None
     starts = run_starts(y)
     sizes, turns = np.diff(starts, append=y.size), np.diff(np.sign(np.diff(y[starts]))) != 0
-    spikes, allowed = starts[1:-1][turns & (sizes[1:-1] == 1)], starts.size // constants.WINDOW
-    if np.count_nonzero(sizes == 1) > constants.RUN + starts.size // constants.SHORT or (
+    spikes, allowed = (
+        starts[1:-1][turns & (sizes[1:-1] == 1)],
+        int(starts.size * constants.TIES),
+    )
+    if np.count_nonzero(sizes == 1) > 2 + starts.size // constants.SHORT or (
         spikes.size > allowed and (sizes == 2).any()
     ):
         return None
-    if spikes.size > constants.RUN + allowed:
+    if spikes.size > 2 + allowed:
         return None
     marks, y = np.zeros(y.size, np.uint8), y.copy()
     for spike in spikes if rules.outliers else ():
         y[spike], marks[spike] = y[spike - 1], OUTLIER
     marks[run_starts(y)] = JUMP
-    level, name = Level(marks), rules.noises[0]
-    if level.count and level.lengths.min() < rules.min_size:
+    # The noise is too faint to matter, and only bears the name that the caller asked for.
+    noises = {"iid": WHITE, "ar": Noise(shock=1.0), "drift": Noise(1.0, drift=y.size**-2.0)}
+    model = Model(data, marks, noises[rules.noises[0]])
+    if model.changes.size and np.diff(model.bounds).min() < rules.min_size:
         return None
     # A few tied values are weak evidence of no noise, so p-values assume some.
-    least = np.abs(np.diff(data.y[level.bounds[:-1]])).min(initial=1.0)
-    floor = max((constants.RESOLUTION * least) ** 2 * min(constants.TIED / y.size, 1), 1e-300)
-    process = Process(
-        FAMILIES[name][0], {"iid": (), "ar": (0.0,), "drift": (-math.log(y.size),)}[name]
-    )
-    return Model(data._replace(floor=floor, exact=True), level, process)
+    least = np.abs(np.diff(data.y[model.bounds[:-1]])).min(initial=1.0)
+    floor = max((ROUNDED * least) ** 2 * min(constants.SMALL / y.size, 1), 1e-300)
+    return model.but(data=data._replace(floor=floor, exact=True))

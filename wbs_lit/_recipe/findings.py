@@ -6,6 +6,7 @@
 __all__ = ['fit_of_model', 'whitened', 'fit_of_variance']
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #3a1efc9e
+import math
 from typing import Any
 
 import numpy as np
@@ -16,20 +17,14 @@ from . import constants
 from .levels import drawn, season_at
 from .margins import Evidence
 from .measurements import Measurements
-from .score import Model
+from .score import Model, persistence
 from .._results.fits import Fit
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #8eb48507
 def _evidence(measured: Measurements, models: list[Model]) -> Evidence:
     best = models[0]
-    rivals = tuple(
-        (m.score - best.score, m.level.positions(m.bounds[1:-1])) for m in models[1:]
-    )
-    data = best.data._replace(y=best.track.y, rules=best.data.rules._replace(cycles=()))
-    season = best.season._replace(values=None, profiles=())
-    return Evidence(
-        Model(data, best.level, best.process, season, best.spread), rivals, measured.places
-    )
+    rivals = tuple((m.score - best.score, m.changes) for m in models[1:])
+    return Evidence(best.but(), rivals, measured.places)
 
 
 def _spread_out(values: Any, series: Observations, measured: Measurements) -> Any:
@@ -42,16 +37,17 @@ def _spread_out(values: Any, series: Observations, measured: Measurements) -> An
 
 def _shared(series: Observations, measured: Measurements, model: Model) -> dict[str, Any]:
     """The fields that a fit has whatever its segments are."""
-    profiles, wild = dict(model.season.profiles), model.level.outliers
+    profiles, wild = dict(model.season.profiles), model.outliers
     if wild.size and measured.places is not None:
         wild = np.flatnonzero(
             _spread_out(np.isin(np.arange(model.marks.size), wild), series, measured)
         )
     return {
-        "noise": model.process.name,
+        "noise": model.noise.name,
         "scale": "linear" if model.data.offset is None else "log",
         "period": max(profiles, key=lambda period: profiles[period].var(), default=None),
         "outliers": wild if wild.size else None,
+        "score": model.score - model.marks.size * series.exponent * math.log(2),
     }
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #72c6d65e
@@ -60,11 +56,13 @@ def fit_of_model(
 ) -> Fit:
     """The best of `models` in the caller's terms. `shape` is the caller's `model`."""
     model, evidence = models[0], _evidence(measured, models)
-    splits = np.union1d(model.bounds[1:-1], turns)
-    lines = shape == "lines" or model.level.lines or turns.size
+    splits = np.union1d(model.changes, turns)
+    lines = shape == "lines" or model.lines or turns.size
     fields, waves = _shared(series, measured, model), season_at(model)
     by_means = (
-        model.is_flat or model.data.exact or (shape == "steps" and model.process.name == "ar")
+        model.is_flat
+        or model.data.exact
+        or (shape == "steps" and model.noise.name == "ar" and not model.is_slow)
     )
     if by_means and (waves is None or model.data.offset is None):
         fields["season"] = None if waves is None else model.data.unit * waves
@@ -89,21 +87,15 @@ def fit_of_model(
 # %% ../../nbs/5_internals/recipe/findings.ipynb #a448141c
 def whitened(measured: Measurements, model: Model) -> Floats:
     """The series with its steps and spread, but no season, autocorrelation or wild points."""
-    noise, level = model.process.noise(), model.scan.level
-    if model.data.starts is not None:
-        offset = model.data.offset
-        return measured.values if offset is None else np.log(measured.values + offset)
+    noise, level = model.noise, model.scan.level
     sd = np.sqrt(model.variance * model.track.spread)
     left = model.track.y - level
-    wild = model.level.outliers
+    wild = model.outliers
     left[wild] = left[wild].clip(-constants.EVIDENCE * sd[wild], constants.EVIDENCE * sd[wild])
-    if model.process.name != "iid":  # whitening shrinks a step by this much
-        shrink = (
-            (1 - noise.phi1 - noise.phi2) / (1 + noise.theta)
-            if noise.shock
-            else 1 - noise.white
-        )
-        left = model.scan.whitened * np.sqrt(model.track.spread)
+    if model.noise.name != "iid":  # whitening shrinks a step by this much
+        worth, forgetting = persistence(noise)
+        shrink = forgetting if noise.name == "drift" else math.sqrt(worth)
+        left = model.whitened * np.sqrt(model.track.spread)
         level = shrink * (np.diff(level, prepend=level[0]) * (model.marks & JUMP)).cumsum()
     return level + left
 
@@ -117,7 +109,7 @@ def fit_of_variance(
 ) -> Fit:
     """The fit in which each segment has its own mean and variance."""
     model = models[0]
-    fields, jumps = _shared(series, measured, model), model.level.positions(model.bounds[1:-1])
+    fields, jumps = _shared(series, measured, model), model.changes
     fields["shifts"] = np.ones(splits.size)
     if splits.size:  # each jump of the level vouches for the nearest change
         nearest = ((splits[1:] + splits[:-1]) / 2).searchsorted(jumps)

@@ -19,15 +19,16 @@ from .score import Model
 # %% ../../nbs/5_internals/recipe/levels.ipynb #75d86e2c
 def _slopes(model: Model, time: Floats) -> Floats:
     """The slope of the level after each measurement, as it would go on without a jump."""
-    level, noise, marks = model.scan.level, model.process.noise(), model.marks
-    rises = np.append(np.diff(level) / np.diff(time), 0.0)
-    smooth = np.append(marks[1:] & JUMP == 0, False)
+    level, noise, marks = model.level, model.noise, model.marks
+    gaps = np.diff(time)
+    rises = np.append(np.diff(level) / np.where(gaps > 0, gaps, 1), 0.0)
+    smooth = np.append((marks[1:] & JUMP == 0) & (gaps > 0), False)
     for end in np.flatnonzero(~smooth):
         # A drifting level moves at random, so its slope is a mean over the moves nearby.
         reach = (
-            math.sqrt(noise.level / noise.slope)
+            math.sqrt(noise.drift / noise.slope)
             if noise.slope
-            else level.size * (noise.level > 0)
+            else level.size * (noise.drift > 0)
         )
         bends = (
             model.bounds[:-1][marks[model.bounds[:-1]] & BEND > 0]
@@ -41,7 +42,7 @@ def _slopes(model: Model, time: Floats) -> Floats:
             else end
         )
         near = rises[first:last][smooth[first:last]]
-        rises[end] = near.mean() if near.size and model.level.lines else 0.0
+        rises[end] = near.mean() if near.size and model.lines else 0.0
     return rises
 
 
@@ -80,10 +81,12 @@ def drawn(
     series: Observations, measured: Measurements, model: Model, splits: Ints
 ) -> dict[str, Any]:
     """The level and the season at every position, and each change's `before` and `after`."""
-    data, level, marks = model.data, model.scan.level, model.marks[splits]
+    data, level, marks = model.data, model.level, model.marks[splits]
     every = series.time_at(np.arange(series.length))
     time = every if measured.time is None else measured.time
-    if not model.level.lines and model.process.name != "drift":  # so that flat is exactly flat
+    if not (
+        model.lines or model.is_slow or model.noise.name == "drift"
+    ):  # so that flat is exactly flat
         level = level[model.bounds[:-1]].repeat(np.diff(model.bounds))
     slopes, path, waves = _slopes(model, time), level, season_at(model)
     if time.size < every.size:

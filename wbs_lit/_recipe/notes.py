@@ -9,6 +9,7 @@ __all__ = ['recipe', 'notes']
 import math
 
 from . import constants
+from .guard import contradictions
 from .score import Model
 from .._results.fits import Fit
 
@@ -22,29 +23,21 @@ _SHAPES = {
 
 def recipe(model: Model, fit: Fit) -> str:
     """The chosen model, in words."""
-    noise, parts = model.process.noise(), [_SHAPES[fit.model]]
+    noise, parts = model.noise, [_SHAPES[fit.model]]
+    if model.data.exact:
+        return "flat segments, with no noise"
     if fit.noise == "drift" and fit.model != "variance":
         parts = [f"a {'level and slope that drift' if noise.slope else 'level that drifts'}"]
     if periods := [str(period) for period, _ in model.season.profiles]:
         parts.append(f"a season of {' and one of '.join(periods)}")
-    words = "independent noise"
-    if fit.noise == "ar":
-        terms = ", ".join(
-            f"{phi:z.2f}" for phi in (noise.phi1, noise.phi2)[: 1 + bool(noise.phi2)]
-        )
-        words = (
-            f"autoregressive noise (AR {terms}{f'; MA {noise.theta:z.2f}' * bool(noise.theta)})"
-        )
-    if model.data.exact:
-        return "flat segments, with no noise"
-    if noise.white or noise.shock:
-        parts.append(words)
+    if noise.shock:
+        phis = ", ".join(f"{phi:z.2f}" for phi in noise[4 : 5 + bool(noise.phi2)])
+        parts.append(f"autoregressive noise (AR {phis})")
+    if noise.white * model.marks.size > 1 or noise.name == "iid":
+        parts.append("independent noise")
     varying = bool(model.spread.terms) and fit.model != "variance"
-    return (
-        " + ".join(parts)
-        + ", of varying spread" * varying
-        + ", on the log scale" * (fit.scale == "log")
-    )
+    words = " + ".join(parts) + ", of varying spread" * varying
+    return words + ", on the log scale" * (fit.scale == "log")
 
 # %% ../../nbs/5_internals/recipe/notes.ipynb #b576ef07
 def _outlier_notes(fit: Fit) -> list[str]:
@@ -66,17 +59,21 @@ def _outlier_notes(fit: Fit) -> list[str]:
 _NOTES = {
     "drift": "the level drifts, and the fit follows it. "
     "Only what is too sharp for drift counts as a change.",
+    "slow": "the autoregression is slow, so the fit follows it. "
+    "Only what is too sharp for it counts as a change.",
     "turns": "turns are descriptive: a random walk makes such turns by chance, "
     "so they have no p-value.",
-    "ar": "the noise is autocorrelated, and that was allowed for. If you expect independent "
-    'noise with frequent changes instead, pass noise="iid", or use sdll(wbs2(x)).',
+    "rival": "another model fits nearly as well, and has {found}. To see it, pass {call}.",
+    "contradicted": "the residuals are {seen}, which the model does not allow for. So a change "
+    "is called clear only if it also stands out from the data around it.",
     "not iid": 'the noise is not independent, so the count may be wrong. Try noise="auto".',
     "not flat": 'the series wanders too far for these segments. Try noise="drift".',
     "spread": "the noise level varies, by a factor of {spread:.1f}, and that was allowed for. "
     'To find where the spread changes, use model="variance".',
     "copies": "values look carried forward, so each run counted as one measurement: "
     "{count:,} in all.",
-    "exact": "no noise was found, so every move counts as a change.",
+    "exact": "no noise was found, so every move counts as a change. But rounding makes steps "
+    "too, so a move is called clear only if it stands out from those around it.",
     "undated": "a cycle was found without dates, and taken for a season. If its rises and "
     "falls are the changes that you want, pass period=None, or use sdll(wbs2(x)).",
     "doubtful": "there may be a season of {doubtful}, with too few cycles to tell it from "
@@ -84,35 +81,37 @@ _NOTES = {
 }
 
 
-def notes(models: list[Model], fit: Fit, copies: bool, doubtful: int | None) -> list[str]:
+def notes(
+    models: list[Model], fit: Fit, copies: bool, doubtful: int | None, rival: Model | None
+) -> list[str]:
     """The reasons for caution that hold for this result."""
-    model, outdone = models[0], models[-1].score < models[0].score
-    rules = model.data.rules
-    size = model.data.size
-    noise = model.process.noise()
-    z = model.scan.whitened
-    echo = z[1:] @ z[:-1] / model.variance / math.sqrt(z.size)
-    spread = (
-        math.sqrt(model.track.spread.max() / model.spread.least) if model.spread.terms else 1.0
-    )
-    found = {cycle.period for cycle in rules.cycles if cycle.kind == "found"}
-    levels, pull = fit.model != "variance", 1 - noise.phi1 - noise.phi2
-    slow = fit.noise == "ar" and pull < min(constants.UNIT_ROOT / size, 0.5)
+    model, levels = models[0], fit.model != "variance"
+    rules, exact, other = model.data.rules, model.data.exact, rival or model
+    seen = contradictions(model) if levels and model.changes.size and not exact else []
+    spread = math.sqrt(model.track.spread.max() / model.spread.least)
+    undated = {cycle.period for cycle in rules.cycles if not (cycle.dated or rules.seasonal)}
+    outdone = models[-1].noise.name == "drift" and models[-1].score < model.score
     applies = {
-        "drift": fit.noise == "drift" and levels and not model.data.exact,
+        "drift": fit.noise == "drift" and levels and not exact,
+        "slow": model.is_slow and fit.noise == "ar" and fit.level is not None,
         "turns": fit.descriptive is not None,
-        "ar": "iid" in rules.noises
-        and levels
-        and noise.phi1 * math.sqrt(size) > constants.EVIDENCE,
-        "not iid": rules.noises == ("iid",)
-        and echo > constants.EVIDENCE
-        and not model.data.exact,
-        "not flat": outdone or (slow and levels and "drift" not in rules.noises),
+        "rival": rival is not None,
+        "contradicted": bool(seen),
+        "not iid": rules.noises == ("iid",) and "autocorrelated" in contradictions(model),
+        "not flat": levels and "drift" not in rules.noises and (model.is_slow or outdone),
         "spread": spread > 1 and levels and not (model.season.terms and not model.spread.cuts),
         "copies": copies,
-        "exact": model.data.exact and fit.splits.size > constants.WINDOW // 2,
-        "undated": bool(found & dict(model.season.profiles).keys()),
+        "exact": exact and fit.splits.size > constants.SHORT,
+        "undated": bool(undated & dict(model.season.profiles).keys()),
         "doubtful": doubtful is not None,
     }
-    facts = {"spread": spread, "count": size, "doubtful": doubtful}
+    steps = 'model="steps", ' * (other.data.rules.kinds < rules.kinds)
+    facts = {
+        "spread": spread,
+        "count": model.marks.size,
+        "doubtful": doubtful,
+        "seen": " and ".join(seen),
+        "found": f"{other.changes.size or 'no'} change{'s' * (other.changes.size != 1)}",
+        "call": f'{steps}noise="{other.noise.name}"',
+    }
     return [_NOTES[key].format(**facts) for key in _NOTES if applies[key]] + _outlier_notes(fit)

@@ -35,7 +35,7 @@ def _whitened_periodogram(y: Floats) -> Floats:
     # A spike has two moves of one size, so clipping leaves it a spike.
     moves = moves.clip(-limit, limit)
     power = np.abs(np.fft.rfft(moves - moves.mean(), _PADDING * moves.size)) ** 2
-    level = running_median(power[_PADDING::_PADDING].copy(), constants.WINDOW)
+    level = running_median(power[_PADDING::_PADDING].copy(), 2 * y.size.bit_length() + 1)
     level /= math.log(2)  # the median of a standard exponential
     level = np.interp(np.arange(power.size) / _PADDING - 1, np.arange(level.size), level)
     ratios: Floats = power / np.maximum(level, constants.QUIETEST * power.mean() + 1e-300)
@@ -44,7 +44,7 @@ def _whitened_periodogram(y: Floats) -> Floats:
 # %% ../../nbs/5_internals/recipe/periods.ipynb #b1b1460c
 def _likely_period(y: Floats, ticks: Ints, known: Sequence[int]) -> int | None:
     """The period whose waves stand out most, but for those of the `known` periods."""
-    count = ticks.searchsorted(ticks[0] + constants.LOOK, "right")
+    count = ticks.searchsorted(ticks[0] + constants.SAMPLE, "right")
     span = int(ticks[count - 1] - ticks[0])
     periods = np.arange(2, (ticks[-1] - ticks[0] + 1) // (constants.CYCLES // 2) + 1)[
         : span // (constants.CYCLES // 2)
@@ -61,10 +61,11 @@ def _likely_period(y: Floats, ticks: Ints, known: Sequence[int]) -> int | None:
         fresh &= np.abs(frequencies - np.rint(frequencies * period) / period) * size > 2
     peaks = power[np.rint(frequencies.clip(max=0.5) * _PADDING * size).astype(np.int64)]
     scores = np.where(fresh, peaks - constants.WAVE, 0).cumsum(axis=1).max(axis=1)
-    needed = constants.CHANGE + math.log(size)
+    needed = constants.JUMP + math.log(size)
     if scores.max() <= needed:
         return None
-    best = int(np.argmax(scores > max(constants.DIVISOR * scores.max() - needed, needed)))
+    error = math.sqrt(2 * scores.max())  # the standard deviation of so tall a peak
+    best = int(np.argmax(scores > max(scores.max() - error - needed, needed)))
     while best + 1 < scores.size and scores[best + 1] > scores[best]:
         best += 1
     return int(periods[best])
@@ -73,7 +74,7 @@ def _likely_period(y: Floats, ticks: Ints, known: Sequence[int]) -> int | None:
 def _counted_steps(series: Observations) -> Ints:
     """The positions, or the steps of a numeric index that has holes."""
     if series.clock is not None and series.index.dtype.kind in "iuf":
-        steps = series.clock / median(np.diff(series.clock))
+        steps = series.clock / median(np.diff(np.unique(series.clock)))
         if (
             np.allclose(steps, np.rint(steps), atol=1 / _PADDING)
             and steps[-1] < _PADDING * steps.size
@@ -84,10 +85,10 @@ def _counted_steps(series: Observations) -> Ints:
 
 def propose_cycles(
     series: Observations, measured: Measurements, y: Floats, period: int | str | None
-) -> tuple[Cycle, ...]:
-    """The cycles to try, shortest first. `period` is the caller's argument."""
+) -> tuple[tuple[Cycle, ...], tuple[Cycle, ...]]:
+    """The cycles to try, shortest first, and those that repeat too seldom to be tried."""
     if period is None:
-        return ()
+        return (), ()
     calendar = calendar_of(series.index)
     ticks = calendar.ticks if period in ("auto", *calendar.periods) else None
     ticks = _counted_steps(series) if ticks is None else ticks
@@ -95,12 +96,18 @@ def propose_cycles(
     measured_ticks = (
         measured_ticks if measured.places is None else measured_ticks[measured.places]
     )
+    periods = [p for p in calendar.periods if 2 * p <= y.size]
     if isinstance(period, int):
-        kinds = {period: "given"}
+        periods = [period]
     else:
-        kinds = {p: "dated" for p in calendar.periods if 2 * p <= y.size}
         for _ in range(2):
-            if not (found := _likely_period(y, measured_ticks, list(kinds))):
+            if not (found := _likely_period(y, measured_ticks, periods)):
                 break
-            kinds[found] = "found" if constants.CYCLES * found <= ticks[-1] + 1 else "doubtful"
-    return tuple(Cycle(p, kinds[p], ticks, measured_ticks % p) for p in sorted(kinds))
+            periods.append(found)
+    tried, seldom = list[Cycle](), list[Cycle]()
+    for p in sorted(periods):
+        dated = p in calendar.periods
+        needed = constants.DATED_CYCLES if dated else constants.CYCLES
+        enough = p == period or needed * p <= ticks[-1] + 1
+        (tried if enough else seldom).append(Cycle(p, dated, ticks, measured_ticks % p))
+    return tuple(tried), tuple(seldom)

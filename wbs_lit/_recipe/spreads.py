@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from .._engine.contrasts import log_variance
+from .._engine.edits import KNOWN
 from .._engine.kalman import OUTLIER
 from .._input.series import Floats, Ints
 from . import constants
-from .offers import steps_in
-from .parts import Part
-from .score import Model, best_of
+from .moves import steps_in
+from .score import Model, Part, best_of
 
 # %% ../../nbs/5_internals/recipe/spreads.ipynb #d2d4ef42
 def _misfit(sums: Floats, counts: Floats, floor: float) -> Floats:
@@ -25,12 +25,13 @@ def _misfit(sums: Floats, counts: Floats, floor: float) -> Floats:
 
 def _stretches(squares: Floats, model: Model, floor: float) -> tuple[Floats, Ints]:
     """The variance of each stretch with its own spread, and the bounds of the stretches."""
-    counted, sizes = np.where(model.marks == 0, 1, constants.KNOWN), np.sqrt(squares)
+    counted, sizes = np.where(model.marks == 0, 1, KNOWN), np.sqrt(squares)
     sizes /= sizes + (sizes @ counted / counted.sum() or 1)  # so that no point counts for much
     moves = sizes[1:] - sizes[:-1]
     weights = counted / (moves @ moves / (2 * moves.size) or 1)
     cuts = steps_in(sizes, weights, constants.PROPOSAL, constants.SHORT)
-    # A change of level is a cheap place for a cut.
+    # A cut at a change of level shares the price of its place.
+    cuts = np.append(cuts, np.array(model.spread.cuts, np.int64))
     bounds = np.union1d(cuts, model.bounds) if cuts.size else np.array([0, sizes.size])
     while True:
         sums, counts = (np.add.reduceat(a, bounds[:-1]) for a in (squares * counted, counted))
@@ -38,8 +39,8 @@ def _stretches(squares: Floats, model: Model, floor: float) -> tuple[Floats, Int
             return sums / counts, bounds
         apart = _misfit(sums, counts, floor)
         gains = _misfit(sums[:-1] + sums[1:], counts[:-1] + counts[1:], floor)
-        gains -= apart[:-1] + apart[1:] + constants.SPREAD
-        gains -= math.log(sizes.size) * (model.marks[bounds[1:-1]] % OUTLIER == 0)
+        gains -= apart[:-1] + apart[1:] + constants.PART
+        gains -= math.log(sizes.size) * np.where(model.marks[bounds[1:-1]] % OUTLIER, 0.5, 1)
         cramped = np.minimum(counts[:-1], counts[1:]) < constants.SHORT - 1
         gains -= cramped * (np.abs(gains).max() * 2 + 1)  # these go first
         around = np.concatenate([[np.inf], gains, [np.inf]])
@@ -71,12 +72,12 @@ def _following(squares: Floats, wave: Floats, price: float) -> Floats | None:
 def fit_spread(model: Model) -> Model:
     """Let the spread grow with time, follow the season, and step between stretches."""
     size, season = model.marks.size, model.season.values
-    if model.data.starts is not None or size < 2 * constants.SHORT:
+    if size < 2 * constants.SHORT:
         return model
-    squares = model.scan.whitened**2 * model.track.spread
+    squares = model.whitened**2 * model.track.spread
     floor = max(model.data.floor, constants.QUIETEST * squares.mean())
-    price = constants.SPREAD + math.log(size) / 2
-    season = None if season is None or model.data.rules.cycles[0].kind == "found" else season
+    price = constants.PART + math.log(size) / 2
+    season = None if season is None or not model.data.rules.cycles[0].dated else season
     shapes = [(model.data.ones, 0)]
     if season is not None and (found := _following(squares + floor, season, price)) is not None:
         shapes = [(found, 1)]
@@ -91,7 +92,7 @@ def fit_spread(model: Model) -> Model:
         if (cuts := bounds[1:-1]).size + terms:
             variances = np.maximum(variances.repeat(np.diff(bounds)) * shape, floor)
             variances /= variances.mean()
-            cost = cuts.size * constants.SPREAD + terms * price
+            cost = cuts.size * constants.PART + terms * price
             spread = Part(
                 variances, cost, cuts.size + terms, (), tuple(cuts.tolist()), variances.min()
             )

@@ -70,6 +70,15 @@ class Segmentation:
         """The fit's scale, "linear" or "log". Results are in the data's units on either."""
         return self._fit.scale
 
+    @property
+    def score(self) -> float | None:
+        """The penalised likelihood that `segment` minimised, and None for any other method.
+
+        It is one function of the model, so the scores of two calls on the same series can be
+        compared, whatever their arguments. Lower is better, and a gap under 5 is close.
+        """
+        return self._fit.score
+
     @cached_property
     def _p_values(self) -> Floats:
         return frozen(p_values(self._fit))
