@@ -36,7 +36,7 @@ class Prices(NamedTuple):
 SQUARES, COST, CHANGES, OUTLIERS, TERMS = range(5)  # the entries of a ledger
 
 # %% ../../nbs/5_internals/engine/ledgers.ipynb #8bc43dc5
-@inlined
+@kernel
 def effective_length(prices: Prices, length: float) -> float:
     """How many independent points say as much of a segment's level as its own do."""
     points = min(length, 1 + (length - 1) * prices.worth)
@@ -76,7 +76,7 @@ def enter_marks(
     ledger[COST] -= prices.refund * math.log(length_in(prices, stop - first, sloped))
 
 # %% ../../nbs/5_internals/engine/ledgers.ipynb #7942b93e
-@inlined
+@kernel
 def variance_of(numbers: Any, squares: float, outliers: float) -> float:
     """The variance that minimises the score."""
     prices = Prices(*numbers)

@@ -38,7 +38,7 @@ class Profile(NamedTuple):
         near = self.falls <= distance
         return self.firsts[near].min(), self.lasts[near].max()
 
-
+# %% ../../nbs/5_internals/results/fits.ipynb #c73b68d7
 class Evidence(Protocol):
     """What a model of `segment` can say of its changes. Turns are none of them."""
 
@@ -46,7 +46,7 @@ class Evidence(Protocol):
     def profiles(self) -> list[Profile] | None: ...
     def innovations(self) -> tuple[Any, Floats] | None: ...
 
-
+# %% ../../nbs/5_internals/results/fits.ipynb #49c0ffce
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A series, its change-points, and the form of the model between them."""
