@@ -13,7 +13,7 @@ from typing import NamedTuple
 from .chapters import prose, unlink
 
 # %% ../../nbs/5_internals/course/plan.ipynb #a794638d
-PLAN = Path("4_practice/12_teaching.ipynb")
+PLAN = Path("4_practice/13_teaching.ipynb")
 _ROW = re.compile(r"^\| (\d+|before) \| \[.*?\]\((.*?)\) \|(.*)\|$", re.MULTILINE)
 
 
