@@ -53,7 +53,8 @@ def test_a_row_for_each_change_and_the_same_columns_for_none(index):
     path = wl.wbs(x if index is None else pd.Series(x, index))
     seg = wl.top(path, 2)
     table, empty = seg.changes(), wl.top(path, 0).changes()
-    assert list(table) == COLUMNS and empty.empty and empty.dtypes.equals(table.dtypes)
+    assert list(table) == [*COLUMNS, "p_steady", "size_low", "size_high"]
+    assert empty.empty and empty.dtypes.equals(table.dtypes)
     assert list(table.changepoint) == list(seg.changepoints)
     assert list(table.label) == list(seg.labels) and set(table.kind) == {"jump"}
     assert np.array_equal(table[["low", "high"]], wl.confint(seg))

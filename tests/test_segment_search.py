@@ -53,7 +53,7 @@ def test_the_filter_agrees_with_dense_algebra(noise):
 
     marks = np.zeros(size, np.uint8)
     marks[[0, 9, 20, 14]] = JUMP | BEND, JUMP, BEND, OUTLIER
-    track, (squares, logs) = Track(y, gaps, np.ones(size), marks), dense()
+    track, (squares, logs) = Track(y, gaps, np.ones(size), marks, np.ones(size)), dense()
     assert whiten(track, noise)[:2] == pytest.approx((squares, logs), rel=1e-4, abs=1e-3)
     for place in (4, 17, 25):
         news = [jumps[:, place]], [bends[:, place]], [jumps[:, place], bends[:, place]]

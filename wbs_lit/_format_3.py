@@ -40,4 +40,5 @@ def evidence_of(parts: dict[str, Any]) -> Evidence | None:
     }
     season, spread = Part(None, *parts["season"]), Part(**parts["spread"])
     model = Model(Data(**fields), parts["marks"], _noise_of(*parts["process"]), season, spread)
-    return Evidence(model, *parts["rest"])
+    rivals, places = parts["rest"]
+    return Evidence(model, tuple((extra, changes, False) for extra, changes in rivals), places)

@@ -29,23 +29,20 @@ FORMAT = 4
 class Answers(NamedTuple):
     """All that a model of `segment` says of its changes, without the model."""
 
-    chances: Floats
-    falls: list[tuple[Ints, Ints, Floats]] | None
-    errors: tuple[Ints, Floats] | None
-
-    def p_values(self) -> Floats:
-        return self.chances
-
-    def profiles(self) -> list[Profile] | None:
-        return None if self.falls is None else [Profile(*arrays) for arrays in self.falls]
-
-    def innovations(self) -> tuple[Ints, Floats] | None:
-        return self.errors
+    p_values: Floats
+    profiles: list[Profile] | None
+    innovations: tuple[Ints, Floats] | None
+    errors: Floats
 
 
 def _answers_of(evidence: Evidence) -> tuple[Any, ...]:
-    profiles = evidence.profiles()
-    return evidence.p_values(), profiles and [*map(tuple, profiles)], evidence.innovations()
+    profiles = None if evidence.profiles is None else [*map(tuple, evidence.profiles)]
+    return evidence.p_values, profiles, evidence.innovations, evidence.errors
+
+
+def _answers(p_values: Floats, profiles: Any, innovations: Any, errors: Any = None) -> Answers:
+    errors = np.full((3, p_values.shape[-1]), np.nan) if errors is None else errors
+    return Answers(p_values, profiles and [*map(Profile._make, profiles)], innovations, errors)
 
 # %% ../nbs/5_internals/pickles.ipynb #608591d7
 def restore(
@@ -68,7 +65,7 @@ def restore(
     fit, *description = details
     frozen(fit["splits"])
     if stored := fit.get("evidence"):
-        fit = fit | {"evidence": evidence_of(stored) if number == 3 else Answers(*stored)}
+        fit = fit | {"evidence": evidence_of(stored) if number == 3 else _answers(*stored)}
     return Segmentation(Fit(series, **fit), *description)
 
 # %% ../nbs/5_internals/pickles.ipynb #ce189779

@@ -7,13 +7,16 @@ __all__ = ['segment']
 
 # %% ../nbs/4_practice/06_segment.ipynb #e68111af
 import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._engine.criterion import warn_of_cap
-from ._input.arguments import Seed, generator, one_of, whole_number
-from ._input.series import Observations, observe
+from ._input.arguments import Seed, generator, one_of, real_number, whole_number
+from ._input.given import Given, known_places, weighted, with_regressors
+from ._input.series import Floats, Observations
 from wbs_lit._recipe.choices import (
     best_models,
     checked_period,
@@ -24,54 +27,128 @@ from wbs_lit._recipe.choices import (
     family_of,
 )
 from ._recipe.findings import fit_of_model, fit_of_variance, whitened
+from ._recipe.limits import capped, with_count, without_small
+from ._recipe.margins import Evidence
 from ._recipe.measurements import Measurements, measurements
-from ._recipe.moves import capped
 from ._recipe.notes import notes, recipe
 from ._recipe.score import Model
 from ._recipe.turns import turns
+from ._results.changes import heights_of
 from ._results.fits import Fit
 from ._results.segmentations import Segmentation
 from .isolation import narrowest
 
 # %% ../nbs/4_practice/06_segment.ipynb #e7ff5df4
+class _Limits(NamedTuple):
+    """The caller's `max_changepoints`, `n_changepoints` and `min_change`."""
+
+    cap: int | None
+    exactly: int | None
+    least: float
+
+
 def _by_level(
     series: Observations,
     measured: Measurements,
     models: list[Model],
     shape: str,
-    cap: int | None,
-) -> tuple[Fit, int]:
-    """The fit with at most `cap` change-points, findings first; and the count with no cap."""
-    marked = turns(models[0])
-    count = models[0].changes.size + marked.size
-    if cap is not None and count > cap:
-        marked = marked[: max(cap - models[0].changes.size, 0)]
-        models = [capped(models[0], cap)] if models[0].changes.size > cap else models
-    return fit_of_model(series, measured, models, marked, shape), count
+    limits: _Limits,
+) -> tuple[Fit, list[str]]:
+    """The fit within the limits, with findings before turns; and notes on what was left out."""
+    (cap, count, least), model, cautions = limits, models[0], []
+    marked = turns(model)[: None if count is None else 0]
+
+    def jumps(model: Model) -> Floats:
+        jump, heights = heights_of(
+            fit_of_model(series, measured, [model], model, marked[:0], shape)
+        )
+        return np.where(jump, np.abs(series.unscaled(heights[1] - heights[0])), np.inf)
+
+    if least and (model := without_small(model, jumps, least)) is not models[0]:
+        small = int(np.count_nonzero(model.marks != models[0].marks))
+        cautions.append(f"{small:,} jump{'s' * (small > 1)} below min_change went unreported.")
+    if count is not None and count != model.changes.size:
+        cautions.append(f"without n_changepoints, the count would be {model.changes.size:,}.")
+        model = (
+            capped(model, count) if count < model.changes.size else with_count(models, count)
+        )
+    if cap is not None and (total := model.changes.size + marked.size) > cap:
+        model, marked = capped(model, cap), marked[: max(cap - model.changes.size, 0)]
+        cautions.append(warn_of_cap(cap, total, 2))
+    return fit_of_model(series, measured, models, model, marked, shape), cautions
 
 
 def _by_variance(
     series: Observations, measured: Measurements, models: list[Model], cap: int | None
-) -> tuple[Fit, int]:
+) -> tuple[Fit, list[str]]:
     """The same for changes of mean and variance, which `narrowest` finds in white noise."""
     model = models[0]
     working = whitened(measured, model)
     seg = narrowest(working, "variance", min_size=model.data.rules.min_size)
-    splits = seg.changepoints
+    splits, cautions = seg.changepoints, []
     if cap is not None and splits.size > cap:
         splits = np.sort(splits[seg.changes().p_value.to_numpy().argsort(kind="stable")[:cap]])
-    return fit_of_variance(series, measured, models, working, splits), seg.changepoints.size
+        cautions.append(warn_of_cap(cap, seg.changepoints.size, 2))
+    return fit_of_variance(series, measured, models, working, splits), cautions
+
+# %% ../nbs/4_practice/06_segment.ipynb #b39a7ae4
+def _checked_limits(cap: object, count: object, least: object, known: int) -> _Limits:
+    if count is not None and (cap is not None or least is not None):
+        raise ValueError(
+            "n_changepoints fixes the count, so it cannot go with max_changepoints or "
+            "min_change. Pass one or the other."
+        )
+    numbers = {"max_changepoints": cap, "n_changepoints": count}
+    checked = [None if n is None else whole_number(name, n) for name, n in numbers.items()]
+    for name, number in zip(numbers, checked, strict=True):
+        if number is not None and number < known:
+            raise ValueError(f"{name} is {number}, but counts the {known} in known. Raise it.")
+    return _Limits(
+        checked[0], checked[1], 0 if least is None else real_number("min_change", least)
+    )
+
+
+def _check_together(
+    model: str, min_size: int, size: int, given: Given, limits: _Limits
+) -> None:
+    if given.known.size and np.diff(given.known, prepend=0, append=size).min() < min_size:
+        raise ValueError(
+            f"known leaves a segment with fewer values than min_size, {min_size}. Lower "
+            "min_size, or drop a date."
+        )
+    if limits.exactly and (limits.exactly + 1) * min_size > size:
+        raise ValueError(
+            f"n_changepoints is {limits.exactly}, but {size:,} values make at most "
+            f"{size // min_size:,} segments of min_size {min_size}. Lower either."
+        )
+    passed = {
+        "known": given.known.size,
+        "regressors": given.names,
+        "weights": given.weights is not None,
+        "n_changepoints": limits.exactly is not None,
+        "min_change": limits.least,
+    }
+    if model == "variance" and (name := next(filter(passed.get, passed), None)):
+        raise ValueError(
+            f'{name} is for changes of level, and does not go with model="variance". Drop '
+            "either, or look for changes of variance in the residuals of a first call."
+        )
 
 # %% ../nbs/4_practice/06_segment.ipynb #61737c17
 def segment(
     x: ArrayLike,
     *,
     model: str = "auto",
-    period: int | str | None = "auto",
+    period: int | Sequence[int] | str | None = "auto",
     outliers: str = "auto",
     noise: str = "auto",
     scale: str = "auto",
     min_size: int = 1,
+    known: Any = None,
+    regressors: Any = None,
+    weights: ArrayLike | None = None,
+    n_changepoints: int | None = None,
+    min_change: float | None = None,
     max_changepoints: int | None = None,
     nan_policy: str = "raise",
     seed: Seed = 0,
@@ -91,20 +168,36 @@ def segment(
     model : {"auto", "steps", "lines", "variance"}
         Flat segments, segments that may slope, or segments with their own mean and variance.
         "auto" chooses between the first two.
-    period : "auto", None or int
-        The length of the season. "auto" looks for one, and None fits none.
+    period : "auto", None, int or list of int
+        The length of the season, or of several. "auto" looks for one, and None fits none.
     outliers : {"auto", "keep"}
         "auto" leaves wild points out of the fit. With "keep" they can become short segments.
     noise : {"auto", "iid", "ar", "drift"}
         The slowest component of the noise: independent noise, an autoregression, or a level or
         slope that takes a random walk. Faster ones may be added to it. "auto" lets the data
-        decide, but fits no drift if `model` is "steps" or "lines". Its p-values always allow
+        decide, but fits no drift if `model` is "steps" or "lines". Its `p_value` always allows
         for drift.
     scale : {"auto", "linear", "log"}
         Whether changes, seasons and noise are added or in proportion. "log" allows zeros, but
         no negative values. The result is in the units of `x` on either.
     min_size : int, default 1
         The fewest observations that a segment may have.
+    known : list of positions or labels, optional
+        Where something is known to have happened. Each gets a jump, which is never moved or
+        dropped, and a p-value that pays nothing for a search: so choose them before you look
+        at `x`. A label between two rows means the later. A number is a label if it is in the
+        range of a numeric index, and otherwise a position.
+    regressors : 2-D array_like or DataFrame, optional
+        A row for each time, and a column for each thing whose effect is to be fitted with the
+        changes. A pandas input is matched to `x` by its index. The level is that at the
+        columns' medians. On the log scale, pass the log of a control series.
+    weights : array_like, optional
+        Inverse variances of the independent noise, up to a factor: the number of trials
+        behind each rate, say. A weight of zero leaves a row out.
+    n_changepoints : int, optional
+        Exactly so many changes, the known ones among them, and no turns.
+    min_change : float, optional
+        The least jump worth reporting, in the units of `x`.
     max_changepoints : int, optional
         A cap, with a warning if it binds.
     nan_policy : {"raise", "omit"}
@@ -116,37 +209,43 @@ def segment(
     -------
     Segmentation
         Its `model`, `period`, `outliers`, `noise` and `scale` say what was chosen, and its
-        `notes` give any reasons for caution. `changes()` lists what changed, and `score` is
-        the number that was minimised.
+        `notes` give any reasons for caution. `changes()` lists what changed, `effects` has
+        the regressors' coefficients, and `score` is the number that was minimised.
     """
     # Check.
-    series, _ = dataclasses.replace(observe(x, nan_policy), any_index=True), generator(seed)
-    rules = checked_rules(series.values.size, model, outliers, noise, min_size)
-    period = checked_period(period, series.length)
-    cap = (
-        None if max_changepoints is None else whole_number("max_changepoints", max_changepoints)
+    (series, given), _ = weighted(x, weights, nan_policy), generator(seed)
+    series = dataclasses.replace(series, any_index=True)
+    given = with_regressors(
+        given._replace(known=known_places(known, series)), regressors, series
     )
+    rules = checked_rules(series.values.size, model, outliers, noise, min_size)
+    lengths = checked_period(period, series.length)
+    limits = _checked_limits(max_changepoints, n_changepoints, min_change, given.known.size)
+    _check_together(model, min_size, series.values.size, given, limits)
     one_of("scale", scale, ("auto", "linear", "log"))
     # Search.
-    family = family_of(series, measured := measurements(series), rules, scale, period)
+    family = family_of(series, measured := measurements(series, given), rules, scale, lengths)
     models = best_models(measured, family, steps=model in ("auto", "steps"))
     # Report.
-    best, rival = models[0], None if model == "variance" else close_rival(models, family)
+    best, is_free = models[0], model != "variance" and limits.exactly is None
+    rival = close_rival(models, family) if is_free else None
     if (
         noise == "auto"
         and "drift" not in rules.noises
-        and best.changes.size
+        and best.found.size
         and not best.data.exact
     ):
         models.append(drifting_rival(best))  # so that the p-values allow for drift all the same
-    fit, count = (
-        _by_variance(series, measured, models, cap)
+    fit, left_out = (
+        _by_variance(series, measured, models, limits.cap)
         if model == "variance"
-        else _by_level(series, measured, models, model, cap)
+        else _by_level(series, measured, models, model, limits)
     )
+    shown = fit.evidence.model if isinstance(fit.evidence, Evidence) else best
+    models[0] = max(
+        best, shown, key=lambda model: model.changes.size
+    )  # the one that was tested
     cautions = notes(
         models, fit, measured.places is not None, doubtful_period(best, family), rival
     )
-    if cap is not None and count > cap:
-        cautions.append(warn_of_cap(cap, count))
-    return Segmentation(fit, recipe(best, fit), None, tuple(cautions))
+    return Segmentation(fit, recipe(shown, fit), None, (*cautions, *left_out))

@@ -52,6 +52,7 @@ class Track(NamedTuple):
     gaps: Floats  # the time since the observation before, which is 0 for a replicate
     spread: Floats  # multiplies every variance
     marks: Marks
+    scales: Floats  # multiplies the white noise's variance too: one over the caller's weight
 
 # %% ../../nbs/5_internals/engine/kalman.ipynb #9f75473a
 _JUMP, _BEND, _OUTLIER = 1e24, 1e10, 1e8  # variances that stand in for infinity
@@ -71,12 +72,12 @@ def run_filter(
     track: Any, noise: Any, state: Floats, start: int, stop: int, work: Floats
 ) -> tuple[float, float]:
     """Carry `state` from `start` to `stop`. Return the squares and the log-determinant."""
-    (y, gaps, spread, marks), (white, shock, drift, slope, phi1, phi2) = track, noise
+    (y, gaps, spread, marks, scales), (white, shock, drift, slope, phi1, phi2) = track, noise
     m, s, x, w, mm, ms, mx, mw, ss, sx, sw, xx, xw, ww, unmet = state
     squares, logs, product = 0.0, 0.0, 1.0
     for t in range(as_unsigned(start), as_unsigned(stop)):
         dt, v, mark = gaps[t], spread[t], marks[t]
-        h = white * v
+        h = white * v * scales[t]
         if mark:
             if mark & JUMP:
                 mm, product, unmet = mm + _JUMP * v, product / _JUMP, unmet + 1
@@ -85,7 +86,7 @@ def run_filter(
                 wide = _BEND / (step * step if step else 1.0)
                 ss, product, unmet = ss + wide * v, product / wide, unmet + 1
             if mark & OUTLIER:
-                h, product, unmet = h + _OUTLIER * v, product / _OUTLIER, unmet + 1
+                h, product, unmet = h + _OUTLIER * v * scales[t], product / _OUTLIER, unmet + 1
         # Predict.
         ss += slope * dt * v
         m, mm, ms = m + dt * s, mm + dt * (2 * ms + dt * ss + drift * v), ms + dt * ss
@@ -124,7 +125,7 @@ def run_smoother(
     track: Any, noise: Any, start: int, stop: int, work: Floats
 ) -> tuple[float, float]:
     """Turn the filter's `work` into the rows of a `Scan`. Return the first AR scores."""
-    (y, gaps, spread, marks), (white, shock, _, _, phi1, phi2) = track, noise
+    (y, gaps, spread, marks, scales), (white, shock, _, _, phi1, phi2) = track, noise
     m = s = x = w = mm = ms = mx = mw = ss = sx = sw = xx = xw = ww = x0 = w0 = 0.0
     for place in range(stop - 1, start - 1, -1):
         t = as_unsigned(place)
@@ -150,10 +151,11 @@ def run_smoother(
             ax, aw = phi1 * xx + phi2 * xw, phi1 * xw + phi2 * ww
             xx, xw, ww = phi1 * ax + phi2 * aw, ax, xx
         s, ss, ms = s + dt * m, ss + dt * (2 * ms + dt * mm), ms + dt * mm
-        work[9, t] = guess + error - white * v * u
+        own = v * scales[t]
+        work[9, t] = guess + error - white * own * u
         if marks[t] & OUTLIER:  # report what it would have, if it counted
-            work[9, t] -= _OUTLIER * v * u
-            information = 1 / max(1 / d - _OUTLIER * v, 1e-9 * v)
+            work[9, t] -= _OUTLIER * own * u
+            information = 1 / max(1 / d - _OUTLIER * own, 1e-9 * own)
             u, d = (y[t] - guess + u / d) * information, information
         over = 1 / max(mm, 1e-30)
         rest, more = ss - ms * ms * over, s - ms * m * over

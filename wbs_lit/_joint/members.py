@@ -15,7 +15,6 @@ import numpy as np
 
 from .._engine.edits import KNOWN
 from .._engine.kalman import BEND, JUMP, OUTLIER, whiten
-from .._engine.ledgers import effective_length
 from .._engine.panels import weighted_cusums
 from .._input.series import Floats, Ints, Observations
 from . import tuning
@@ -27,8 +26,10 @@ from .._recipe.descent import descend
 from .._recipe.measurements import measurements
 from .._recipe.moves import add, revisit
 from .._recipe.noises import fit_noise
+from .._recipe.periods import Period
 from .._recipe.plain import plain_steps
 from .._recipe.score import Model, window
+from .._recipe.sizes import freedom_of
 
 Tick = Callable[[int], object]  # is told how many more columns are done
 
@@ -37,7 +38,7 @@ class Options(NamedTuple):
     """What is the same for every column."""
 
     rules: Rules
-    period: int | str | None
+    period: Period
     ones: Floats  # one for each row, and shared to save memory
     index: Any
     dated: bool
@@ -48,7 +49,7 @@ def own_model(series: Observations, options: Options, factor: bool = False) -> "
     measured, period, suspect = measurements(series), options.period, False
     measured = measured._replace(ones=options.ones[: measured.values.size])
     rows = series.kept if measured.places is None else series.positions(measured.places)
-    rules = options.rules._replace(seasonal=isinstance(period, int))
+    rules = options.rules._replace(seasonal=isinstance(period, tuple))
     data, long = on_linear_scale(measured)._replace(rules=rules), series.length > tuning.LONG
     # In a long column, the table's faint steps show as symptoms, and a search is dear.
     lenience = math.log(data.y.size) * (tuning.LENIENT if long else 1)
@@ -165,16 +166,7 @@ def freedom(member: Member, changes: int) -> float:
         else model.terms - member.jumps.size
     )
     spare = max(member.y.size - changes - terms, 1)
-    if model.noise.name == "iid":
-        return spare
-    length = max(member.y.size / 4, 2)
-    worth = effective_length(model.prices, length)
-    if model.noise.name == "drift":
-        cost = worth / 2
-    else:
-        reversion = math.sqrt(model.prices.worth)
-        cost = 1 + 2 * (1 - 1 / worth) ** 2 * (2 / max(reversion, KNOWN) - 1)
-    return min(spare, max(spare / cost, tuning.FEWEST))
+    return min(spare, max(freedom_of(model, spare), tuning.FEWEST))
 
 # %% ../../nbs/5_internals/joint/members.ipynb #d1931b21
 def _whitened_cusums(model: Model) -> Floats:

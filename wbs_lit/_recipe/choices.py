@@ -7,8 +7,10 @@ __all__ = ['checked_period', 'checked_rules', 'Family', 'family_of', 'searched',
            'doubtful_period']
 
 # %% ../../nbs/5_internals/recipe/choices.ipynb #732ee7b4
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from .._engine.kalman import OUTLIER
 from .._input.arguments import one_of, whole_number
 from .._input.series import Observations
 from . import constants
@@ -17,26 +19,28 @@ from .descent import QUICK, descend, search
 from .exact import exact_model
 from .guard import undone
 from .measurements import Measurements
-from .moves import without
+from .moves import prune, without
 from .noises import fit_noise
 from .outliers import blank_model, mark_outliers
-from .periods import propose_cycles
-from .score import Model
+from .periods import Period, propose_cycles
+from .score import Model, best_of
 from .spreads import fit_spread
 from .starts import no_steps
 
 # %% ../../nbs/5_internals/recipe/choices.ipynb #969f82e5
-def checked_period(period: object, length: int) -> int | str | None:
+def checked_period(period: object, length: int) -> Period:
     if period is None or (isinstance(period, str) and period == "auto"):
         return period
     if isinstance(period, str):
         raise ValueError(f'period must be "auto", None or a whole number, got {period!r}.')
-    if 2 * (number := whole_number("period", period, 2)) > length:
+    several = period if isinstance(period, Iterable) else [period]
+    numbers = sorted({whole_number("period", one, 2) for one in several})
+    if numbers and 2 * numbers[-1] > length:
         raise ValueError(
-            f"period is {number}, but there are only {length} rows, and a season needs two "
-            "full cycles. Pass a shorter period, or period=None."
+            f"period is {numbers[-1]}, but there are only {length} rows, and a season needs "
+            "two full cycles. Pass a shorter period, or period=None."
         )
-    return number
+    return tuple(numbers) or None
 
 
 def checked_rules(size: int, model: str, outliers: str, noise: str, min_size: int) -> Rules:
@@ -62,11 +66,11 @@ def family_of(
     measured: Measurements,
     rules: Rules,
     scale: str,
-    period: int | str | None,
+    period: Period,
 ) -> Family:
     scales = scales_of(measured, scale)
     cycles, seldom = propose_cycles(series, measured, scales[-1].y, period)
-    rules = rules._replace(cycles=cycles, seasonal=isinstance(period, int))
+    rules = rules._replace(cycles=cycles, seasonal=isinstance(period, tuple))
     return Family([data._replace(rules=rules) for data in scales], seldom)
 
 # %% ../../nbs/5_internals/recipe/choices.ipynb #6d888cb3
@@ -97,7 +101,11 @@ def best_models(measured: Measurements, family: Family, steps: bool = True) -> l
 # %% ../../nbs/5_internals/recipe/choices.ipynb #1239b5b7
 def drifting_rival(model: Model) -> Model:
     """The best model with drift, which the caller's `model` had left out."""
-    return descend(no_steps(blank_model(model.data).but(season=model.season)), QUICK)
+    rival = descend(no_steps(blank_model(model.data).but(season=model.season)), QUICK)
+    # Give it the model's jumps too, at the very same places, if they pay.
+    fuller = rival.marked(rival.changes, rival.marks[rival.changes] & OUTLIER)
+    fuller = fit_noise(fuller.marked(model.changes, model.marks[model.changes]))
+    return best_of(descend(fuller, [prune, fit_noise]), rival)
 
 
 def close_rival(models: list[Model], family: Family) -> Model | None:
@@ -109,12 +117,15 @@ def close_rival(models: list[Model], family: Family) -> Model | None:
         near = model.score < best.score + constants.MARGIN / 2
         return story and near and model.changes.size != best.changes.size
 
-    for model in filter(is_close, models):  # the note promises what the call gives
-        kinds = 1 if model.is_flat else model.data.rules.kinds
-        rules = {"noises": (model.noise.name,), "kinds": kinds}
-        rival = searched([data.with_rules(**rules) for data in family.scales])[0]
-        return rival if is_close(rival) else None
-    return None
+    if (model := next(filter(is_close, models), None)) is None:
+        return None
+    # The note promises what the call gives, so make the call.
+    rules = {
+        "noises": (model.noise.name,),
+        "kinds": 1 if model.is_flat else model.data.rules.kinds,
+    }
+    rival = searched([data.with_rules(**rules) for data in family.scales])[0]
+    return rival if is_close(rival) else None
 
 
 def doubtful_period(model: Model, family: Family) -> int | None:

@@ -25,9 +25,11 @@ def with_noise(model: Model, noise: Noise) -> Model:
 
 def with_components(model: Model, names: frozenset[str], bar: float = math.inf) -> Model:
     """The model in the best noise that has just these components."""
-    size, old = model.marks.size, point_of(model.noise, model.marks.size)
+    size, old = model.marks.size, point_of(model)
     if names == {"white"}:
         return model.but(noise=WHITE)
+    if model.data.scales is not None:  # the weights are the white noise's
+        names |= {"white"}
     # A new component takes over from one that goes, or else starts faint.
     fast = max(old.get("white", -math.inf), old.get("shock", -math.inf))
     slow = max(old.get("drift", -math.inf), (old.get("slope", -math.inf) + fast) / 2)
@@ -39,7 +41,7 @@ def with_components(model: Model, names: frozenset[str], bar: float = math.inf) 
     if {"white", "shock"} <= names and not {"white", "shock"} <= old.keys():
         point |= {"shock": fast - 1, "phi1": max(point["phi1"], 1.5)}  # to be seen, it is slow
     point = {name: point[name] for name in Noise._fields if name in names}
-    return fit_noise(with_noise(model, noise_at(bounded(point, size), size)), bar)
+    return fit_noise(with_noise(model, noise_at(bounded(point, size), model)), bar)
 
 # %% ../../nbs/5_internals/recipe/components.ipynb #5c623e00
 _AR = frozenset({"shock", "phi1"})
@@ -72,7 +74,7 @@ def _neighbours(names: frozenset[str]) -> list[frozenset[str]]:
 def with_cycle(model: Model) -> Model:
     """The model with a damped cycle, at the frequency at which its whitened series peaks."""
     size, z = model.marks.size, model.whitened[: constants.SAMPLE]
-    names = frozenset(point := point_of(model.noise, size)) | _AR | {"white", "phi2"}
+    names = frozenset(point := point_of(model)) | _AR | {"white", "phi2"}
     if not _is_allowed(model, names) or z.size < 4 * constants.SHORT:
         return model
     power = np.convolve(np.abs(np.fft.rfft(z)) ** 2, np.ones(z.size.bit_length()), "same")
@@ -81,12 +83,12 @@ def with_cycle(model: Model) -> Model:
     fast = max(point.get("white", -math.inf), point.get("shock", -math.inf))
     cosine = np.clip(math.cos(2 * math.pi * power.argmax() / z.size), -EDGE, EDGE)
     point |= {"white": fast, "shock": fast - 1, "phi1": math.atanh(cosine), "phi2": -1.5}
-    return fit_noise(model.but(noise=noise_at(bounded(point, size), size)), model.score)
+    return fit_noise(model.but(noise=noise_at(bounded(point, size), model)), model.score)
 
 
 def switch_noise(model: Model) -> Model:
     """Take the best neighbouring noise. In a long series, an excerpt says which to try."""
-    size, names = model.marks.size, frozenset(point_of(model.noise, model.marks.size))
+    size, names = model.marks.size, frozenset(point_of(model))
     others, rivals = [other for other in _neighbours(names) if _is_allowed(model, other)], []
     if size <= 2 * constants.SAMPLE:
         rivals.append(with_cycle(model))

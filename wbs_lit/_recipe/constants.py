@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['JUMP', 'BEND', 'REFUND', 'FEW', 'MANY', 'OUTLIER', 'PART', 'DRIFT', 'WAVE', 'UNDATED', 'CYCLES', 'DATED_CYCLES',
            'FORGETS', 'SLOW', 'SHORT', 'HOLD', 'TIES', 'PROPOSAL', 'WILD', 'CLEAR', 'TOLERANCE', 'MARGIN', 'HOPE',
-           'TURN', 'TURNS', 'FALSE_ALARMS', 'TAIL', 'SETTLED', 'SMALL', 'NEARBY', 'EVIDENCE', 'BUDGET', 'ROUNDS',
-           'SAMPLE', 'QUIETEST']
+           'TURN', 'TURNS', 'SMALL', 'NEARBY', 'EVIDENCE', 'BUDGET', 'ROUNDS', 'SAMPLE', 'QUIETEST']
 
 # %% ../../nbs/5_internals/recipe/constants.ipynb #06f317d7
 # Prices, in units of log-likelihood.
@@ -44,9 +43,6 @@ HOPE = 3.0  # ...plus this many times what its last round gained
 # Turns, p-values, intervals and notes.
 TURN = 0.05  # a turn strays from a straight line by this share of the level's range
 TURNS = 3  # the most turns
-FALSE_ALARMS = 0.15  # the p-value of a lone change that only just pays its price
-TAIL = 0.6  # the log of the p-value falls by this for each unit of margin
-SETTLED = 200  # in a shorter series, p-values rise
 SMALL = 50  # a variance that is fitted to T points may be too small by this over T
 NEARBY = 32  # the windows on each side with which the model-free test compares a change
 EVIDENCE = 3.0  # the z-score at which a symptom is no accident

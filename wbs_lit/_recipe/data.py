@@ -36,6 +36,8 @@ class Rules(NamedTuple):
     min_size: int = 1
     cycles: tuple[Cycle, ...] = ()
     seasonal: bool = False  # whether there must be a season
+    bonus: float = 0.0  # comes off the price of a change, to force one
+    testing: bool = False  # whether the noise is fitted for a test, by its likelihood alone
 
 # %% ../../nbs/5_internals/recipe/data.ipynb #c5c6a425
 _BEYOND = 5.0  # a fit on the log scale is cut off this far above the data, short of overflow
@@ -55,6 +57,16 @@ class Data(NamedTuple):
     quiet: float = 0.0  # the variance of the noise, as the smallest moves suggest it
     rules: Rules = Rules()
     exact: bool = False  # whether it is steps with no noise
+    step: float = 1.0  # the time in a gap of 1
+    known: Ints = np.empty(0, np.int64)
+    scales: Floats | None = None  # of each white noise's variance: one over the weights
+    regressors: Floats | None = None  # a row for each, with a largest size of 1
+    guesses: Floats | None = None  # their rough coefficients, whose effect is already off `y`
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether nothing was given besides the series."""
+        return not self.known.size and self.scales is None and self.regressors is None
 
     def with_rules(self, **rules: Any) -> "Data":
         """The same measurements, with some other rules."""
@@ -78,6 +90,12 @@ _ROUNDING, _WILDEST = 1e-15, 1e60  # of a float; and the size whose square is sa
 
 
 def _standardised(y: Floats, measured: Measurements, centre: float, stretch: float) -> Data:
+    known, weights, *_ = measured.given
+    columns, guesses = measured.columns, None
+    if columns is not None:  # from the differences, which no step or drift misleads
+        columns = columns / np.abs(columns).max(axis=1, keepdims=True)
+        guesses = np.linalg.lstsq(np.diff(columns).T, np.diff(y), rcond=None)[0]
+        y -= guesses @ columns
     moves, resolution = np.abs(moves_of(y)), measured.resolution * stretch
     unit = max(median(moves), resolution) or float(np.abs(y).max()) or 1.0
     floor = max(resolution, grid_of(measured.values) * stretch) * ROUNDED
@@ -85,15 +103,24 @@ def _standardised(y: Floats, measured: Measurements, centre: float, stretch: flo
     floor = max(floor, _ROUNDING / KNOWN * robust_sd(y), math.sqrt(constants.QUIETEST) * unit)
     y = y.clip(-_WILDEST * unit, _WILDEST * unit, out=y)
     y /= unit
-    gaps = ones = measured.ones
+    gaps, step = measured.ones, 1.0
     if measured.time is not None:
         gaps = np.diff(measured.time)
-        gaps = np.append(1.0, gaps / (median(gaps[gaps > 0]) or 1))
+        step = median(gaps[gaps > 0]) or 1
+        gaps = np.append(1.0, gaps / step)
     jacobian = y.size * np.log(unit)
     moves = moves_of(y)
     moves = np.sort(np.abs(moves - median(moves)))
     quiet = float(moves[moves.size // 4] / _OCTILE) ** 2 / 2 if moves.size else 0.0
-    return Data(y, gaps, ones, (floor / unit) ** 2, centre, unit, None, jacobian, quiet)
+    data = Data(
+        y, gaps, measured.ones, (floor / unit) ** 2, centre, unit, None, jacobian, quiet
+    )
+    data = data._replace(
+        step=step, known=known, scales=None if weights is None else 1 / weights
+    )
+    return (
+        data if guesses is None else data._replace(regressors=columns, guesses=guesses / unit)
+    )
 
 
 def on_linear_scale(measured: Measurements) -> Data:

@@ -22,12 +22,12 @@ from .seasons import drop_season, fit_season
 from .shapes import from_outliers, to_cuts, to_outliers, to_ramps
 from .spreads import fit_spread
 from .starts import starts
-from .trades import add_steps, drop_steps
+from .trades import add_steps, drop_steps, trade_with_regressors
 
 # %% ../../nbs/5_internals/recipe/descent.ipynb #05fc8e18
 Move = Callable[[Model], Model]
 QUICK: list[Move] = [fit_season, tilt, add, mark_outliers, revisit, fit_noise, fit_spread]
-_TRADES: list[Move] = [switch_noise, drop_steps, add_steps, merge]
+_TRADES: list[Move] = [switch_noise, drop_steps, add_steps, merge, trade_with_regressors]
 _SHAPES: list[Move] = [to_outliers, from_outliers, to_ramps, to_cuts, drop_season]
 THOROUGH = _TRADES + _SHAPES + QUICK
 

@@ -21,6 +21,7 @@ def exact_model(measured: Measurements, data: Data) -> Model | None:
     if (
         measured.places is not None
         or rules.seasonal
+        or data.regressors is not None
         or 2 * np.count_nonzero(y[1:] == y[:-1]) < y.size - 1
     ):
         return None
@@ -39,13 +40,15 @@ def exact_model(measured: Measurements, data: Data) -> Model | None:
     marks, y = np.zeros(y.size, np.uint8), y.copy()
     for spike in spikes if rules.outliers else ():
         y[spike], marks[spike] = y[spike - 1], OUTLIER
-    marks[run_starts(y)] = JUMP
+    marks[run_starts(y)] = marks[data.known] = JUMP
     # The noise is too faint to matter, and only bears the name that the caller asked for.
     noises = {"iid": WHITE, "ar": Noise(shock=1.0), "drift": Noise(1.0, drift=y.size**-2.0)}
     model = Model(data, marks, noises[rules.noises[0]])
-    if model.changes.size and np.diff(model.bounds).min() < rules.min_size:
+    cramped = model.changes.size and np.diff(model.bounds).min() < rules.min_size
+    if cramped or not data.gaps[model.found].all():
         return None
     # A few tied values are weak evidence of no noise, so p-values assume some.
-    least = np.abs(np.diff(data.y[model.bounds[:-1]])).min(initial=1.0)
+    moves = np.abs(np.diff(data.y[model.bounds[:-1]]))
+    least = moves[moves > 0].min(initial=1.0)
     floor = max((ROUNDED * least) ** 2 * min(constants.SMALL / y.size, 1), 1e-300)
     return model.but(data=data._replace(floor=floor, exact=True))

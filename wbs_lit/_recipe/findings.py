@@ -7,24 +7,47 @@ __all__ = ['fit_of_model', 'whitened', 'fit_of_variance']
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #3a1efc9e
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._engine.kalman import JUMP
 from .._input.series import Floats, Ints, Observations, frozen
 from . import constants
-from .levels import drawn, season_at
+from .levels import coefficients_of, drawn, season_at
 from .margins import Evidence
 from .measurements import Measurements
-from .score import Model, persistence
+from .score import Model, best_of, persistence
+from .sizes import error_of_noise, errors_of, for_tests
 from .._results.fits import Fit
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #8eb48507
-def _evidence(measured: Measurements, models: list[Model]) -> Evidence:
-    best = models[0]
-    rivals = tuple((m.score - best.score, m.changes) for m in models[1:])
-    return Evidence(best.but(), rivals, measured.places)
+def _evidence(measured: Measurements, models: list[Model], shown: Model) -> Evidence:
+    best = best_of(*models)
+    rivals = tuple(
+        (m.score - best.score, m.changes, m.noise.name == "drift" or m.lines > best.lines)
+        for m in models
+    )
+    free = None if shown is best else best.but()
+    near = [m for m in models if m is not shown and m.score < best.score + constants.MARGIN]
+    stories = [m.but() for m in near if m.data.known.size and m.data.offset == best.data.offset]
+    return Evidence(shown.but(), rivals, measured.places, free, () if free else tuple(stories))
+
+
+def _effects(series: Observations, measured: Measurements, model: Model) -> dict[str, Any]:
+    """The regressors' table. On the log scale, an effect is a share of the mean."""
+    from scipy.special import stdtr, stdtrit
+
+    tested, effects = for_tests(model), model.data.unit * coefficients_of(model, measured)
+    sd, freedom = error_of_noise(tested)
+    errors = sd * errors_of(tested) / np.abs(cast(Floats, measured.columns)).max(axis=1)
+    offset, reach = model.data.offset, stdtrit(freedom, 0.975) * errors
+    mean = 1 if offset is None else measured.values.mean() + offset
+    sizes = series.unscaled(mean * np.array([effects, effects - reach, effects + reach]))
+    columns = dict(zip(("coefficient", "low", "high"), sizes, strict=True))
+    columns["p_value"] = 2 * stdtr(freedom, -np.abs(effects) / errors)
+    ratios = {} if offset is None else {"ratio": np.exp(effects)}
+    return {"regressor": measured.given.names} | columns | ratios
 
 
 def _spread_out(values: Any, series: Observations, measured: Measurements) -> Any:
@@ -46,16 +69,22 @@ def _shared(series: Observations, measured: Measurements, model: Model) -> dict[
         "noise": model.noise.name,
         "scale": "linear" if model.data.offset is None else "log",
         "period": max(profiles, key=lambda period: profiles[period].var(), default=None),
+        "offset": model.data.offset or 0.0,
         "outliers": wild if wild.size else None,
         "score": model.score - model.marks.size * series.exponent * math.log(2),
     }
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #72c6d65e
 def fit_of_model(
-    series: Observations, measured: Measurements, models: list[Model], turns: Ints, shape: str
+    series: Observations,
+    measured: Measurements,
+    models: list[Model],
+    model: Model,
+    turns: Ints,
+    shape: str,
 ) -> Fit:
-    """The best of `models` in the caller's terms. `shape` is the caller's `model`."""
-    model, evidence = models[0], _evidence(measured, models)
+    """`model` in the caller's terms, beside what the search found. `shape` is the caller's."""
+    evidence = _evidence(measured, models, model)
     splits = np.union1d(model.changes, turns)
     lines = shape == "lines" or model.lines or turns.size
     fields, waves = _shared(series, measured, model), season_at(model)
@@ -64,10 +93,14 @@ def fit_of_model(
         or model.data.exact
         or (shape == "steps" and model.noise.name == "ar" and not model.is_slow)
     )
-    if by_means and (waves is None or model.data.offset is None):
+    if by_means and model.data.is_bare and (waves is None or model.data.offset is None):
         fields["season"] = None if waves is None else model.data.unit * waves
     else:
         fields |= drawn(series, measured, model, splits)
+    if measured.given.weights is not None:
+        fields["weights"] = _spread_out(measured.given.weights, series, measured)
+    if measured.columns is not None:
+        fields["effects"] = _effects(series, measured, model)
     if lines:
         fields["sloped"] = np.full(splits.size + 1, "level" in fields)
     else:
@@ -113,7 +146,7 @@ def fit_of_variance(
     fields["shifts"] = np.ones(splits.size)
     if splits.size:  # each jump of the level vouches for the nearest change
         nearest = ((splits[1:] + splits[:-1]) / 2).searchsorted(jumps)
-        np.minimum.at(fields["shifts"], nearest, _evidence(measured, models).p_values())
+        np.minimum.at(fields["shifts"], nearest, _evidence(measured, models, model).p_values[0])
     if model.season.terms:
         fields["season"] = drawn(series, measured, model, splits[:0])["season"]
     splits = frozen(splits if measured.places is None else measured.places[splits])

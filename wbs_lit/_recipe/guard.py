@@ -38,11 +38,12 @@ def undone(model: Model) -> Ints:
     for before, place, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
         jump, variance = (
             level[place] - level[place - 1],
-            model.variance * model.track.spread[place],
+            model.variance * model.sizes[place],
         )
         if (
             model.marks[place] & (JUMP | BEND) != JUMP
             or jump**2 < constants.EVIDENCE**2 * variance
+            or place in model.data.known
         ):
             continue
         near = slice(max(place - constants.SHORT, before), min(place + constants.SHORT, after))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._input.given import Given
 from .._input.series import Floats, Ints, Observations
 from . import constants
 
@@ -89,16 +90,22 @@ class Measurements(NamedTuple):
     places: Ints | None  # None if no value was carried forward
     resolution: float
     ones: Floats  # one for each value, shared by all that need even weights
+    given: Given = Given()  # with its known places and weights among these values
+    columns: Floats | None = None  # a row for each regressor, at these values
 
 
-def measurements(series: Observations) -> Measurements:
+def measurements(series: Observations, given: Given | None = None) -> Measurements:
     """Drop the copies from a series, and see how finely it was measured."""
-    y = series.scaled
+    y, given = series.scaled, given or Given()
     time = None if series.kept is None and series.clock is None else series.time()
-    if not (y[1:] == y[:-1]).any():
-        return Measurements(y, time, None, 0.0, np.ones(y.size))
-    if (places := _fresh(y, run_starts(y))) is None:
-        return Measurements(y, time, None, _resolution(y), np.ones(y.size))
-    return Measurements(
-        y[places], series.time()[places], places, _resolution(y[places]), np.ones(places.size)
-    )
+    ties = bool((y[1:] == y[:-1]).any())
+    if (places := _fresh(y, run_starts(y)) if ties else None) is not None:
+        places = np.union1d(places, given.known)  # so that a known change keeps its date
+        y, time = y[places], series.time()[places]
+        weights = None if given.weights is None else given.weights[places]
+        given = given._replace(known=places.searchsorted(given.known), weights=weights)
+    columns = None if given.regressors is None else series.observed(given.regressors.T)
+    if columns is not None:
+        columns = np.ascontiguousarray((columns if places is None else columns[places]).T)
+    resolution = _resolution(y) if ties else 0.0
+    return Measurements(y, time, places, resolution, np.ones(y.size), given, columns)

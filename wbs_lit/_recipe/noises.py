@@ -17,8 +17,9 @@ from . import constants
 from .score import Model, parameters_of
 
 # %% ../../nbs/5_internals/recipe/noises.ipynb #791c6afd
-def _slowest_root(size: int) -> float:
-    return max(1 - constants.FORGETS / size, 0.5)
+def _slowest_root(model: Model) -> float:
+    forgets = 1 if model.data.rules.testing else constants.FORGETS
+    return max(1 - forgets / model.marks.size, 0.5)
 
 
 def _share_of_shock(first: float, second: float, root: float) -> float:
@@ -41,9 +42,9 @@ def bounded(point: dict[str, float], size: int) -> dict[str, float]:
     }
 
 
-def noise_at(point: dict[str, float], size: int) -> Noise:
+def noise_at(point: dict[str, float], model: Model) -> Noise:
     """The noise at a point, scaled so that the variances of its shocks add up to 1."""
-    root = _slowest_root(size)
+    root = _slowest_root(model)
     first, second = (math.tanh(point.get(name, 0.0)) for name in ("phi1", "phi2"))
     sizes = [math.exp(point.get(name, -math.inf)) for name in _ORDERS]
     sizes[1] *= _share_of_shock(first, second, root)
@@ -54,11 +55,12 @@ def noise_at(point: dict[str, float], size: int) -> Noise:
 EDGE = 0.9999  # of a partial correlation, short of where its arctanh is infinite
 
 
-def point_of(noise: Noise, size: int) -> dict[str, float]:
-    """The inverse of `noise_at`."""
+def point_of(model: Model) -> dict[str, float]:
+    """The inverse of `noise_at`, for the model's own noise."""
+    noise = model.noise
     point = {k: math.log(v) for k, v in zip(Noise._fields[:4], noise, strict=False) if v}
     if noise.shock:
-        root = _slowest_root(size)
+        root = _slowest_root(model)
         second = min(max(noise.phi2 / root**2, -EDGE), EDGE)
         first = min(max(noise.phi1 / root / (1 - second), -EDGE), EDGE)
         point["shock"] -= math.log(_share_of_shock(first, second, root))
@@ -82,7 +84,7 @@ def _newton_step(model: Model, point: dict[str, float]) -> tuple[dict[str, float
     size, here = model.marks.size, _residuals(model, model.score)
     unit = max(point.keys() & _ORDERS, key=lambda name: (point[name], name))
     free = [name for name in point if name != unit]
-    nudged = (model.but(noise=noise_at(point | {k: point[k] + _NUDGE}, size)) for k in free)
+    nudged = (model.but(noise=noise_at(point | {k: point[k] + _NUDGE}, model)) for k in free)
     slopes = np.array([_residuals(other, model.score) - here for other in nudged]) / _NUDGE
     curve, rise = size * slopes @ slopes.T, size * slopes @ here
     # A faint variance may leap up. All else is damped where the data say little.
@@ -101,16 +103,17 @@ def fit_noise(model: Model, bar: float = math.inf) -> Model:
     if not parameters_of(model.noise) or not model.squares or model.score == math.inf:
         return model
     size = model.marks.size
+    tolerance = constants.TOLERANCE ** (1 + 2 * model.data.rules.testing)
     for _ in range(constants.ROUNDS):
-        before, point = model.score, point_of(model.noise, size)
+        before, point = model.score, point_of(model)
         step, promise = _newton_step(model, point)
-        if not (promise > constants.TOLERANCE and before - 2 * constants.HOPE * promise < bar):
+        if not (promise > tolerance and before - 2 * constants.HOPE * promise < bar):
             break
         for share in (1, 0.25):
             moved = point | {name: point[name] + share * step[name] for name in step}
-            if (trial := model.but(noise=noise_at(bounded(moved, size), size))).score < before:
+            if (trial := model.but(noise=noise_at(bounded(moved, size), model))).score < before:
                 model = trial
                 break
-        if before - model.score < constants.TOLERANCE / 2:
+        if before - model.score < tolerance / 2:
             break
     return model

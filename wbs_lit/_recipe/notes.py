@@ -28,8 +28,12 @@ def recipe(model: Model, fit: Fit) -> str:
         return "flat segments, with no noise"
     if fit.noise == "drift" and fit.model != "variance":
         parts = [f"a {'level and slope that drift' if noise.slope else 'level that drifts'}"]
+    elif model.is_slow and fit.level is not None:
+        parts = ["a level that follows the autoregression"]
     if periods := [str(period) for period, _ in model.season.profiles]:
         parts.append(f"a season of {' and one of '.join(periods)}")
+    if model.data.regressors is not None:
+        parts.append(f"{(count := len(model.data.regressors))} regressor{'s' * (count > 1)}")
     if noise.shock:
         phis = ", ".join(f"{phi:z.2f}" for phi in noise[4 : 5 + bool(noise.phi2)])
         parts.append(f"autoregressive noise (AR {phis})")
@@ -37,6 +41,7 @@ def recipe(model: Model, fit: Fit) -> str:
         parts.append("independent noise")
     varying = bool(model.spread.terms) and fit.model != "variance"
     words = " + ".join(parts) + ", of varying spread" * varying
+    words += ", weighted" * (model.data.scales is not None)
     return words + ", on the log scale" * (fit.scale == "log")
 
 # %% ../../nbs/5_internals/recipe/notes.ipynb #b576ef07
@@ -87,7 +92,7 @@ def notes(
     """The reasons for caution that hold for this result."""
     model, levels = models[0], fit.model != "variance"
     rules, exact, other = model.data.rules, model.data.exact, rival or model
-    seen = contradictions(model) if levels and model.changes.size and not exact else []
+    seen = contradictions(model) if levels and model.found.size and not exact else []
     spread = math.sqrt(model.track.spread.max() / model.spread.least)
     undated = {cycle.period for cycle in rules.cycles if not (cycle.dated or rules.seasonal)}
     outdone = models[-1].noise.name == "drift" and models[-1].score < model.score

@@ -20,9 +20,9 @@ from .score import Model, best_of
 
 # %% ../../nbs/5_internals/recipe/outliers.ipynb #4277bcf0
 def bare_model(data: Data) -> Model:
-    """One flat segment in independent noise."""
+    """Independent noise, and no change but the known ones."""
     marks = np.zeros(data.y.size, np.uint8)
-    marks[0] = JUMP
+    marks[0] = marks[data.known] = JUMP
     return Model(data, marks)
 
 
@@ -38,7 +38,8 @@ def blank_model(data: Data, width: int = 5) -> Model:
         robust_sd(moves - median(moves)) / math.sqrt(2), 2 * math.sqrt(data.quiet) or math.inf
     )
     sd = max(sd, math.sqrt(data.floor))
-    wild = np.flatnonzero(np.abs(spikes) > constants.WILD * sd)
+    sds = sd if data.scales is None else sd * np.sqrt(data.scales.clip(1))
+    wild = np.flatnonzero(np.abs(spikes) > constants.WILD * sds)
     for cycle in data.rules.cycles:
         sides = wild + np.array([[-cycle.period], [cycle.period]])
         sides = np.where((sides >= 0) & (sides < y.size), sides, sides[::-1] % y.size)
@@ -52,7 +53,7 @@ def mark_outliers(model: Model) -> Model:
         return model
     scan, size, wild = model.scan, model.marks.size, model.marks >= OUTLIER
     gains = scan.gradient**2 / scan.precision / model.variance
-    information = scan.precision * model.track.spread
+    information = scan.precision * model.sizes
     places = np.flatnonzero((gains > 2 * constants.OUTLIER) & (information > KNOWN) | wild)
     marked, signs, y = wild[places], 1 - 2 * wild[places], model.track.y
     # Marking a point also lowers the variance, and unmarking it raises it.

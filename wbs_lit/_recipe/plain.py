@@ -32,7 +32,8 @@ def sd_of_moves(model: Model) -> float:
 def plain_steps(data: Data, lenience: float = 1.0) -> Model | None:
     """The steps of WBS, if what they leave shows no sign of anything but the paper's noise."""
     y, size, model = data.y, data.y.size, bare_model(data)
-    if "iid" not in data.rules.noises or data.rules.seasonal or size <= 2 * constants.SHORT:
+    allowed = "iid" in data.rules.noises and data.is_bare and not data.rules.seasonal
+    if not allowed or size <= 2 * constants.SHORT:
         return None
     model = with_steps(model, y / sd_of_moves(model), constants.JUMP)
     lengths = np.diff(model.bounds)

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._engine.kalman import BEND, JUMP, OUTLIER, Marks, Noise, Scan, Track, scan, whiten
 from wbs_lit._engine.ledgers import (
+    COST,
     OUTLIERS,
     SQUARES,
     TERMS,
@@ -23,6 +24,7 @@ from wbs_lit._engine.ledgers import (
     score_of,
     variance_of,
 )
+from .._engine.regression import Regression, projected, regress
 from .._input.series import Floats, Ints
 from . import constants
 from .data import Data
@@ -70,7 +72,7 @@ class _once(Generic[_Value]):
 # %% ../../nbs/5_internals/recipe/score.ipynb #7cb5ff94
 @dataclass(eq=False)
 class Form:
-    """What a model is made of, and what follows from that without a pass of the filter."""
+    """What a model is made of, and what follows from that before it is scored."""
 
     data: Data
     marks: Marks
@@ -86,6 +88,12 @@ class Form:
     @property
     def changes(self) -> Ints:
         return self.bounds[1:-1]
+
+    @property
+    def found(self) -> Ints:
+        """The changes that were not known beforehand."""
+        known = self.data.known
+        return np.setdiff1d(self.changes, known) if known.size else self.changes
 
     @_once
     def outliers(self) -> Ints:
@@ -107,30 +115,63 @@ class Form:
         return 1 - self.noise.phi1 - self.noise.phi2 < constants.SLOW
 
     @_once
-    def track(self) -> Track:
+    def gross(self) -> Track:
+        """The track without the season, but with what is left of the regressors' effect."""
         data, season, spread = self.data, self.season.values, self.spread.values
         y = data.y if season is None else data.y - season
-        return Track(y, data.gaps, data.ones if spread is None else spread, self.marks)
+        spread, scales = (data.ones if a is None else a for a in (spread, data.scales))
+        return Track(y, data.gaps, spread, self.marks, scales)
+
+    @_once
+    def regression(self) -> Regression:
+        return regress(self.gross, self.noise, self.data.regressors)
+
+    @_once
+    def track(self) -> Track:
+        if self.data.regressors is None:
+            return self.gross
+        effect = self.regression.coefficients @ self.data.regressors
+        return self.gross._replace(y=self.gross.y - effect)
+
+    @_once
+    def sizes(self) -> Floats:
+        """What the variance of each observation's own noise is multiplied by."""
+        spread, scales = self.gross.spread, self.data.scales
+        return spread if scales is None else spread * scales
 
     @_once
     def prices(self) -> Prices:
         size, c = self.marks.size, constants
-        place, floor = math.log(size), self.data.floor / self.spread.least
+        rules, regressors = self.data.rules, self.data.regressors
+        place, floor = math.log(size) - rules.bonus, self.data.floor / self.spread.least
         kinds = place + c.JUMP, place + c.BEND, place + c.JUMP + c.BEND
         terms = parameters_of(self.noise) + self.season.terms + self.spread.terms
-        rest = c.REFUND, c.FEW, c.MANY, c.OUTLIER, *persistence(self.noise)
+        terms += 0 if regressors is None else len(regressors)
+        refund = 0.0 if rules.testing else c.REFUND
+        rest = refund, c.FEW, c.MANY, c.OUTLIER, *persistence(self.noise)
         return Prices(*map(float, (*kinds, *rest, size, floor, self.data.quiet, terms)))
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #7a389e83
+def _price_of_known(form: Form) -> float:
+    """What the ledger charges for the known changes by themselves, and is to be given back."""
+    marks, ledger = np.zeros_like(form.marks), np.zeros(5)
+    marks[0], marks[form.data.known] = form.marks[0] % OUTLIER, JUMP
+    track = tuple(form.gross._replace(marks=marks))
+    enter_marks(track, tuple(form.prices), 0, marks.size, False, ledger)
+    return float(ledger[COST])
+
+
 def price_of_parts(form: Form) -> float:
-    """The price of the noise, the spread, the season and the scale."""
+    """The price of the noise, the spread, the season, the regressors and the scale."""
     places = sum(0.5 if form.marks[cut] % OUTLIER else 1 for cut in form.spread.cuts)
+    places += 0 if form.data.regressors is None else len(form.data.regressors) / 2
     return (
         math.log(form.marks.size) * (parameters_of(form.noise) / 2 + places)
         + constants.PART * (bool(form.noise.slope) + (form.data.offset is not None))
         + constants.DRIFT * (form.noise.name == "drift")
         + form.spread.price
         + form.season.price
+        - (_price_of_known(form) if form.data.known.size else 0)
     )
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #3219e173
@@ -144,9 +185,10 @@ class Model(Form):
         return other
 
     def marked(self, places: Any, marks: Any) -> "Model":
-        """The model with other marks at some places."""
+        """The model with other marks at some places. A known change stays."""
         new = self.marks.copy()
         new[places] = marks
+        new[self.data.known] |= JUMP
         return self.but(marks=new)
 
     @_once
@@ -159,7 +201,10 @@ class Model(Form):
 
     @_once
     def scan(self) -> Scan:
-        return scan(self.track, self.noise)
+        plain = scan(self.track, self.noise)
+        if self.data.regressors is None:
+            return plain
+        return projected(plain, self.track, self.noise, self.regression)
 
     @_once
     def level(self) -> Floats:
@@ -183,6 +228,11 @@ class Model(Form):
     def variance(self) -> float:
         return variance_of(tuple(self.prices), self.squares, self.filtered[0][OUTLIERS])
 
+    @property
+    def misfit(self) -> float:
+        """The part of the score that the squares make."""
+        return (self.marks.size * math.log(self.variance) + self.squares / self.variance) / 2
+
     @_once
     def score(self) -> float:
         of_marks = score_of(self.filtered[0], tuple(self.prices))
@@ -190,11 +240,16 @@ class Model(Form):
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #67e04c91
 def window(model: Model, start: int, stop: int) -> Model:
-    """The model between two places."""
+    """The model between two places, with its season and the regressors' effect held fixed."""
+    if stop - start == model.marks.size:
+        return model
     part, data, track = slice(start, stop), model.data, model.track
     marks, bounds = model.marks[part].copy(), model.bounds
     marks[0] |= JUMP | BEND * bool((model.marks[bounds[bounds <= start]] & BEND).any())
     data = data._replace(y=track.y[part], gaps=data.gaps[part], ones=data.ones[part])
+    known = data.known[(data.known > start) & (data.known < stop)] - start
+    scales = None if data.scales is None else data.scales[part]
+    data = data._replace(known=known, scales=scales, regressors=None)
     return Model(data, marks, model.noise, Part(), Part(track.spread[part]))
 
 

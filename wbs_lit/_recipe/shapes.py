@@ -69,15 +69,14 @@ def to_ramps(model: Model) -> Model:
 
 def to_cuts(model: Model) -> Model:
     """Move each jump to the nearest step of the spread, which may know the place better."""
+    if not model.changes.size:
+        return model
     cuts, least = np.array(model.spread.cuts, np.int64), model.data.rules.min_size
-    for cut in (
-        cuts[(model.marks[cuts] == 0) & (model.data.gaps[cuts] > 0)]
-        if model.changes.size
-        else ()
-    ):
+    for cut in cuts[(model.marks[cuts] == 0) & (model.data.gaps[cuts] > 0)]:
         i = 1 + np.abs(model.changes - cut).argmin()
         start, place, stop = model.bounds[i - 1 : i + 2]
-        if start + least <= cut <= stop - least and abs(place - cut) <= 2 * constants.SHORT:
+        near = abs(place - cut) <= 2 * constants.SHORT and place not in model.data.known
+        if near and start + least <= cut <= stop - least:
             marks = model.marks[place] & OUTLIER, model.marks[place] % OUTLIER
             model = best_of(model, model.marked([place, cut], marks))
     return model

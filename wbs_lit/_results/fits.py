@@ -42,8 +42,13 @@ class Profile(NamedTuple):
 class Evidence(Protocol):
     """What a model of `segment` can say of its changes. Turns are none of them."""
 
+    @property
     def p_values(self) -> Floats: ...
+    @property
+    def errors(self) -> Floats: ...
+    @property
     def profiles(self) -> list[Profile] | None: ...
+    @property
     def innovations(self) -> tuple[Any, Floats] | None: ...
 
 # %% ../../nbs/5_internals/results/fits.ipynb #49c0ffce
@@ -60,10 +65,10 @@ class Fit:
     joined: Bools | None = None  # for each change-point; likewise
     descriptive: Bools | None = None  # for each change-point: a turn that no test backs
     period: int | None = None
-    season: Floats | None = None  # at every position
+    season: Floats | None = None  # at every position, with the regressors' effect
     outliers: Ints | None = None  # left out of the levels and slopes
     working: Floats | None = None  # what was searched, if not `series.scaled`
-    weights: Floats | None = None  # of `working`, if they are not all equal
+    weights: Floats | None = None  # of the observations, if they are not all equal
     scale: str = "linear"  # or "log"
     level: Floats | None = None  # at every position, if it is not the least-squares one
     heights: Floats | None = (
@@ -75,6 +80,10 @@ class Fit:
     )
     score: float | None = None  # what `segment` minimised
     checked: bool = False  # whether the residuals are to be checked against the paper's noise
+    offset: float = 0.0  # on the log scale, what was added first
+    known: Bools | None = None  # for each change-point: whether the caller named it
+    untreated: Floats | None = None  # the level without the last known change, or else NaN
+    effects: dict[str, Any] | None = None  # the columns of the regressors' table
 
     @property
     def bounds(self) -> Ints:
@@ -98,6 +107,10 @@ class Fit:
             np.zeros(self.splits.size, bool) if self.descriptive is None else self.descriptive
         )
 
+    def named(self) -> Bools:
+        """Which change-points the caller knew."""
+        return np.zeros(self.splits.size, bool) if self.known is None else self.known
+
     def sharp(self) -> Bools:
         """In a result of format 2: which are sharp jumps in a series that is only described."""
         return (
@@ -117,11 +130,12 @@ class Fit:
         return y if self.season is None else y - self.series.observed(self.season)
 
     def _moments(self, y: Floats) -> Floats:
-        return moments(y, self.series.time(), self.counted(), self.bounds)
+        weights = 1 if self.weights is None or self.evidence is None else self.weights
+        return moments(y, self.series.time(), self.counted() * weights, self.bounds)
 
     def means(self) -> Floats:
         """The mean of each segment's observations, without the outliers."""
-        if self.outliers is None:
+        if self.outliers is None and self.weights is None:
             return sums.fit(self.series.scaled, self.splits)[1]
         means: Floats = self._moments(self.series.scaled)[2]
         return means

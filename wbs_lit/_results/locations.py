@@ -27,11 +27,13 @@ def location_intervals(fit: Fit, level: float) -> Ints:
     if not splits.size:
         return ends
     distance = math.log((1 + math.sqrt(level)) / (1 - level))  # -log(1 - sqrt(level))
-    if fit.evidence is not None and (profiles := fit.evidence.profiles()) is not None:
+    if fit.evidence is not None and (profiles := fit.evidence.profiles) is not None:
         ends[~fit.turns()] = np.reshape([p.within(distance) for p in profiles], (-1, 2))
     else:
         ends = _ranges(fit, distance)
-    return np.column_stack([series.positions(ends[:, 0] - 1) + 1, series.positions(ends[:, 1])])
+    ends = np.column_stack([series.positions(ends[:, 0] - 1) + 1, series.positions(ends[:, 1])])
+    ends[fit.named()] = series.positions(splits[fit.named(), None])
+    return ends
 
 
 def _ranges(fit: Fit, distance: float) -> Ints:

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .._input.series import Floats, Ints, Observations
-from .changes import DOUBTFUL
+from .changes import verdicts
 from .fits import Fit
 
 # These stay apart for colour-blind readers too.
@@ -125,6 +125,27 @@ def _draw_bands(
     ax.add_collection(bands, autolim=False)
 
 # %% ../../nbs/5_internals/results/plots.ipynb #cd34719b
+_DASHES = {"clear": "-", "clear, unless the level drifts": "--", "doubtful": ":"}
+
+
+def _draw_dates(time: NDArray[Any], groups: dict[str, NDArray[np.bool_]], ax: Axes) -> None:
+    """Mark each change at its date, in the style of its verdict."""
+    style: dict[str, Any] = {"transform": ax.get_xaxis_transform()}
+    for verdict, dashes in _DASHES.items():
+        if (dates := time[groups[verdict]]).size:
+            colour = "#555555" if verdict == "doubtful" else _CHANGE
+            ends, label = np.tile([0, 1, np.nan], dates.size), verdict.replace("doubtful", "_")
+            ax.plot(
+                dates.repeat(3), ends, dashes, c=colour, lw=1, zorder=0.5, label=label, **style
+            )
+    if (dates := time[groups["doubtful"]]).size:
+        style |= {"marker": "$?$", "ls": "", "color": "0.2", "mew": 0.3, "ms": 9}
+        ax.plot(dates, np.full(dates.size, 0.95), label="doubtful", **style)
+    if groups["clear, unless the level drifts"].any():
+        words = "dashed: clear, unless the level drifts"
+        ax.text(1, 1.01, words, ha="right", va="bottom", size="small", transform=ax.transAxes)
+
+# %% ../../nbs/5_internals/results/plots.ipynb #dbb3067c
 def draw_fit(fit: Fit, intervals: Ints | None, p_values: Floats | None, ax: object) -> Axes:
     """Draw the data, the fit, and a band over each of `intervals`."""
     series = fit.series
@@ -134,8 +155,13 @@ def draw_fit(fit: Fit, intervals: Ints | None, p_values: Floats | None, ax: obje
     marker = "." if series.kept is not None or values.size <= 50 else ""
     ax.plot(time, values, color=_DATA, lw=0.7, marker=marker, ms=3, label="data")
     if fit.season is not None:
-        ax.plot(time, series.unscaled(fit.curve()), color=_SEASON, lw=0.8, label="with season")
+        parts = ["season"] * bool(fit.period) + ["regressors"] * bool(fit.effects)
+        label = f"with {' and '.join(parts) or 'season'}"
+        ax.plot(time, series.unscaled(fit.curve()), color=_SEASON, lw=0.8, label=label)
     _draw_trend(fit, time, ax)
+    if fit.untreated is not None:
+        label = "without the known change"
+        ax.plot(time, series.unscaled(fit.untreated), "--", color="black", lw=1.2, label=label)
     if fit.model == "variance":
         _draw_spread(fit, time, ax)
     if fit.outliers is not None:
@@ -145,22 +171,9 @@ def draw_fit(fit: Fit, intervals: Ints | None, p_values: Floats | None, ax: obje
         heights = series.unscaled(fit.trend()[turns])
         ax.plot(time[turns], heights, "D", color="black", mfc="white", ms=6, label="turn")
     if intervals is not None and p_values is not None:
-        _draw_bands(time, intervals[~fit.turns()], p_values[~fit.turns()] > DOUBTFUL, ax)
-        if (doubtful := series.positions(fit.splits[p_values > DOUBTFUL])).size:
-            marks: dict[str, Any] = {
-                "marker": "$?$",
-                "ls": "",
-                "color": "0.2",
-                "mew": 0.3,
-                "ms": 9,
-            }
-            ax.plot(
-                time[doubtful],
-                np.full(doubtful.size, 0.95),
-                transform=ax.get_xaxis_transform(),
-                label="doubtful",
-                **marks,
-            )
+        groups = verdicts(np.broadcast_to(p_values, (2, fit.splits.size)))
+        _draw_bands(time, intervals[~fit.turns()], groups["doubtful"][~fit.turns()], ax)
+        _draw_dates(time[series.positions(fit.splits)], groups, ax)
     ax.set_ylabel("value" if series.name is None else str(series.name), parse_math=False)
     return ax
 

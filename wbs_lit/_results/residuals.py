@@ -19,7 +19,7 @@ from .profiles import judged_points, weighted_residuals
 # %% ../../nbs/5_internals/results/residuals.ipynb #6a65ba81
 def standardised(fit: Fit) -> tuple[Any, Floats]:
     """Some places, and residuals there that are standard white noise if the model holds."""
-    if fit.evidence is not None and (errors := fit.evidence.innovations()) is not None:
+    if fit.evidence is not None and (errors := fit.evidence.innovations) is not None:
         return errors
     z, sizes = weighted_residuals(fit, judged_points(fit)), np.diff(fit.bounds)
     z = z / (np.abs(z).max() or 1)

@@ -15,7 +15,14 @@ from numpy.typing import NDArray
 
 from .._engine.searches import Search
 from .._input.series import Floats, Ints, Observations, frozen
-from .changes import DOUBTFUL, hidden_shifts, p_values, table_of_changes
+from wbs_lit._results.changes import (
+    DOUBTFUL,
+    hidden_shifts,
+    p_values,
+    sizes_of,
+    table_of_changes,
+    verdicts,
+)
 from .fits import Fit
 from .locations import location_intervals
 from .paths import summary_html
@@ -95,6 +102,22 @@ class Segmentation:
         return self._fit.series.positions(np.empty(0, np.int64) if places is None else places)
 
     @property
+    def effects(self) -> "pd.DataFrame":
+        """A row for each of `segment`'s regressors, and none if it had none.
+
+        `coefficient` is the effect of one unit of the regressor, in the units of the series.
+        `low` and `high` are its 95% interval, and `p_value` tests whether it is zero. On the
+        log scale one unit multiplies the series by `ratio`, and `coefficient` is the slope of
+        that at the series' mean.
+        """
+        import pandas as pd
+
+        none = dict.fromkeys(
+            ["regressor", "coefficient", "low", "high", "p_value"], np.empty(0)
+        )
+        return pd.DataFrame(self._fit.effects or none).set_index("regressor")
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Reasons for caution: every note that the summary prints."""
         broken = broken_assumptions(self._fit) if self._fit.checked else []
@@ -102,12 +125,12 @@ class Segmentation:
 
     @property
     def means(self) -> Floats:
-        """The mean of each segment, without any `outliers`."""
+        """The mean of each segment, with any `weights`, and without any `outliers`."""
         return self._fit.series.unscaled(self._fit.means())
 
     @property
     def fitted(self) -> Any:
-        """The whole fit, with its lines and season: a Series if a pandas Series came in."""
+        """The whole fit, with lines, season and regressors: a Series if a Series came in."""
         series = self._fit.series
         return series.like_input(series.unscaled(self._fit.curve()))
 
@@ -150,10 +173,14 @@ class Segmentation:
         pandas.DataFrame
             Each `changepoint` and its `label`. The `kind` says what `before` and `after` are:
             the drawn levels for a "jump", their slopes for "slope", and standard deviations for
-            "variance". `size` is `after - before`. `low` and `high` are the 95% interval of
-            `confint`. `p_value` is the chance that noise alone gives so clear a change anywhere
-            in a series of this length. It is NaN for a descriptive turn, whose `low` and `high`
-            are only its place.
+            "variance". `size` is `after - before`, and `size_low` and `size_high` are its 95%
+            interval. `low` and `high` are positions: the 95% interval of `confint`.
+
+            `p_value` is the chance that noise alone gives so clear a change anywhere in a
+            series of this length, or at its date if it was `known`. For `segment` that noise
+            may drift, and `p_steady` is the same chance if it is only autocorrelated. The two
+            are equal for a known change, if the fitted level drifts, and for other methods.
+            A descriptive turn has no p-values and no intervals.
 
             On the log scale there is also the `ratio` of `after` to `before`, except for
             slopes. Lines have `per`, a slope's unit of time, and the variance model has
@@ -164,9 +191,10 @@ class Segmentation:
     def plot(self, ax: "Axes | None" = None, *, level: float | None = 0.95) -> "Axes":
         """Draw the data, the fit, and a band where each change-point could lie.
 
-        A band is solid for a clear change, and dotted, with a question mark, for a doubtful one
-        (p > 0.05). A wide band is drawn low. A turn has a diamond and no band. The variance
-        model also gets a band of two standard deviations round its mean.
+        A change has a line at its date: solid if it is clear, dashed if it is clear unless the
+        level drifts, and dotted, with a question mark, if it is doubtful. A wide band is drawn
+        low. A turn has a diamond and no band. After a known change, a dashed curve shows the
+        level without it. The variance model gets a band of two standard deviations.
 
         Parameters
         ----------
@@ -202,9 +230,11 @@ class Segmentation:
         return "\n".join(_summary(self._fit, self.recipe, self.notes, self._p_values))
 
     def _repr_html_(self) -> str:
-        return summary_html(
-            _summary(self._fit, self.recipe, self.notes, self._p_values), self.changes()
-        )
+        table, percents = self.changes(), sizes_of(self._fit).percents()[0]
+        if not np.isnan(percents).all():
+            texts = ["" if np.isnan(percent) else f"{percent:+.1f}%" for percent in percents]
+            table.insert(6, "percent", texts)
+        return summary_html(_summary(self._fit, self.recipe, self.notes, self._p_values), table)
 
 # %% ../../nbs/5_internals/results/segmentations.ipynb #55afa081
 def _listed(series: Observations, places: Ints) -> str:
@@ -223,7 +253,8 @@ def _cautions(fit: Fit) -> list[str]:
         cautions.append(f"{what} (outliers?) at {_listed(series, starts)}.")
         if series.values.size >= 20 and fit.checked:
             cautions[-1] += ' segment(x, outliers="auto") leaves outliers out.'
-    if fit.model == "steps" and (np.abs(np.diff(means)) < 1e-12 * np.abs(means[1:])).any():
+    tiny = (np.abs(np.diff(means)) < 1e-12 * np.abs(means[1:])) & ~fit.named()
+    if fit.model == "steps" and tiny.any():
         cautions.append(
             "some jumps are no larger than rounding error. Try x = numpy.round(x, 9)."
         )
@@ -231,23 +262,37 @@ def _cautions(fit: Fit) -> list[str]:
         cautions.append(f"the mean moves as well as the spread, at {_listed(series, both)}.")
     return cautions
 
+# %% ../../nbs/5_internals/results/segmentations.ipynb #4c78a623
+_HEADINGS = {"doubtful": f"doubtful (p > {DOUBTFUL})", "turn": "turns (descriptive)"}
+
+
+def _known_lines(fit: Fit, p_values: Floats) -> list[str]:
+    """A sentence for each known change."""
+    series, sizes, lines = fit.series, sizes_of(fit), []
+    amounts = series.unscaled(np.vstack([sizes.after - sizes.before, sizes.interval()]))
+    for i in np.flatnonzero(fit.named())[:10]:
+        size, low, high = (f"{amount:+.4g}" for amount in amounts[:, i])
+        text = f"{size} (95% interval {low} to {high})"
+        if not np.isnan(percents := sizes.percents()[:, i]).any():
+            text += ", or {:+.1f}% ({:+.1f} to {:+.1f})".format(*percents)
+        lines.append(
+            f"Known, at {_listed(series, fit.splits[[i]])}: {text}, p = {p_values[0, i]:.2g}"
+        )
+    return lines
+
 
 def _summary(fit: Fit, recipe: str, notes: tuple[str, ...], p_values: Floats) -> list[str]:
     series, count = fit.series, fit.splits.size
     found = f"{count or 'no'} change-point{'' if count == 1 else 's'}"
     where = f", at {_listed(series, fit.splits)}" if count else ""
     lines = [f"Segmentation of {series.describe()}: {found}{where}"]
-    groups = {
-        "Clear": p_values <= DOUBTFUL,
-        f"Doubtful (p > {DOUBTFUL})": p_values > DOUBTFUL,
-        "Turns (descriptive)": np.isnan(p_values),
-    }
-    if not groups["Clear"].all():
+    if not (groups := verdicts(p_values))["clear"].all():
         lines += [
-            f"{name}: {_listed(series, fit.splits[rows])}"
+            f"{_HEADINGS.get(name, name).capitalize()}: {_listed(series, fit.splits[rows])}"
             for name, rows in groups.items()
             if rows.any()
         ]
+    lines += [] if fit.known is None else _known_lines(fit, p_values)
     return [*lines, f"Recipe: {recipe}", *(f"Note: {note}" for note in notes)]
 
 # %% ../../nbs/5_internals/results/segmentations.ipynb #7e000bc0
