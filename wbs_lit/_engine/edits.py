@@ -9,7 +9,7 @@ __all__ = ['KNOWN', 'KEEP', 'CLEAR', 'SET', 'FLIP', 'sweep']
 import math
 from typing import Any
 
-from .compiling import as_int, as_unsigned, inlined, kernel
+from .compiling import as_int, as_unsigned, fused_inlined, fused_kernel
 from .kalman import BEND, JUMP, OUTLIER, Marks, run_filter, run_smoother
 from .ledgers import COST, SQUARES, Prices, enter_marks, length_in, score_of
 from .._input.series import Floats, Ints
@@ -20,7 +20,7 @@ KEEP, CLEAR, SET, FLIP = range(4)  # what an edit does to the outliers of its sp
 _CHANGE = JUMP | BEND
 
 
-@inlined
+@fused_inlined
 def _apply(marks: Marks, edit: Ints) -> None:
     """An edit is its first and last place, their marks, and what becomes of outliers."""
     first, last, action = edit[0], edit[1], edit[4]
@@ -34,7 +34,7 @@ def _apply(marks: Marks, edit: Ints) -> None:
         marks[first] |= edit[2]
 
 
-@inlined
+@fused_inlined
 def _is_allowed(track: Any, start: int, end: int, least: int) -> bool:
     """Whether no segment is shorter than `least`, and no change falls between replicates."""
     gaps, marks = track[1], track[3]
@@ -46,7 +46,7 @@ def _is_allowed(track: Any, start: int, end: int, least: int) -> bool:
     return True
 
 # %% ../../nbs/5_internals/engine/edits.ipynb #aa6850da
-@kernel
+@fused_kernel
 def _best_place(
     track: Any, work: Floats, numbers: Any, kind: int, span: Any, squares: float
 ) -> int:
@@ -70,7 +70,7 @@ def _best_place(
     return best
 
 
-@kernel
+@fused_kernel
 def _score_with(books: Floats, row: int, numbers: Any) -> float:
     """Row 0 is the whole ledger, and row 1 the window's share, which `row` replaces."""
     for k in range(books.shape[1]):
@@ -79,7 +79,7 @@ def _score_with(books: Floats, row: int, numbers: Any) -> float:
     return score_of(books[-1], numbers)
 
 # %% ../../nbs/5_internals/engine/edits.ipynb #9150c538
-@inlined
+@fused_inlined
 def _window(marks: Marks, first: int, last: int, reach: int, wide: bool) -> Any:
     """The bounds on either side of a span, and the place at which the filter may stop."""
     start, end, size = max(first - 1, 0), min(last + 1, marks.size), marks.size
@@ -95,7 +95,7 @@ def _window(marks: Marks, first: int, last: int, reach: int, wide: bool) -> Any:
     return start, end, stop
 
 
-@kernel
+@fused_kernel
 def _enter(model: Any, span: Any, states: Floats, work: Floats, ledger: Floats) -> float:
     """Fill in the ledger of a window, and return its log-determinant."""
     (track, noise, numbers), (begin, stop, start, end, sloped) = model, span
@@ -108,7 +108,7 @@ def _enter(model: Any, span: Any, states: Floats, work: Floats, ledger: Floats) 
     return logs
 
 # %% ../../nbs/5_internals/engine/edits.ipynb #39f0edf9
-@kernel
+@fused_kernel
 def sweep(model: Any, edits: Ints, rules: Any, scratch: Any, falls: Floats) -> None:
     """Try the edits in order, each also with the best new change of the first `kinds`."""
     (track, noise, numbers), (kinds, least, reach, keep) = model, rules

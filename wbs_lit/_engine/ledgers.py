@@ -10,7 +10,7 @@ __all__ = ['SQUARES', 'COST', 'CHANGES', 'OUTLIERS', 'TERMS', 'Prices', 'effecti
 import math
 from typing import Any, NamedTuple
 
-from .compiling import inlined, kernel
+from .compiling import fused_inlined, fused_kernel
 from .kalman import BEND, JUMP, OUTLIER
 from .._input.series import Floats
 
@@ -25,31 +25,31 @@ class Prices(NamedTuple):
     few: float  # each change after so many...
     many: float  # ...is cheaper by this
     outlier: float
-    worth: float  # of a point, in independent points
-    forgetting: float  # the share of the level that drift forgets in one independent point
     size: float
     floor: float  # the least variance
     quiet: float  # the least variance to which an outlier's size is compared
     terms: float  # the numbers fitted besides the marks' sizes
+    worth: float  # of a point, in independent points
+    forgetting: float  # the share of the level that drift forgets in one independent point
 
 
 SQUARES, COST, CHANGES, OUTLIERS, TERMS = range(5)  # the entries of a ledger
 
 # %% ../../nbs/5_internals/engine/ledgers.ipynb #8bc43dc5
-@kernel
+@fused_kernel
 def effective_length(prices: Prices, length: float) -> float:
     """How many independent points say as much of a segment's level as its own do."""
     points = min(length, 1 + (length - 1) * prices.worth)
     return points * (1 + prices.forgetting) / (1 + prices.forgetting * points)
 
 
-@inlined
+@fused_inlined
 def length_in(prices: Prices, length: float, sloped: bool) -> float:
     """The same if it may slope: a line's end has four times the variance of a mean."""
     return effective_length(prices, length / 4 if sloped else length)
 
 # %% ../../nbs/5_internals/engine/ledgers.ipynb #3dae38ef
-@kernel
+@fused_kernel
 def enter_marks(
     track: Any, numbers: Any, start: int, stop: int, sloped: bool, ledger: Floats
 ) -> None:
@@ -76,7 +76,7 @@ def enter_marks(
     ledger[COST] -= prices.refund * math.log(length_in(prices, stop - first, sloped))
 
 # %% ../../nbs/5_internals/engine/ledgers.ipynb #7942b93e
-@kernel
+@fused_kernel
 def variance_of(numbers: Any, squares: float, outliers: float) -> float:
     """The variance that minimises the score."""
     prices = Prices(*numbers)
@@ -84,7 +84,7 @@ def variance_of(numbers: Any, squares: float, outliers: float) -> float:
     return max(min(squares / max(prices.size - outliers, 1.0), among_all), prices.floor)
 
 
-@kernel
+@fused_kernel
 def score_of(ledger: Floats, numbers: Any) -> float:
     """The score of a whole series' ledger, but for the price of its other parts."""
     prices, outliers = Prices(*numbers), ledger[OUTLIERS]

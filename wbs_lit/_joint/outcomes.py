@@ -68,7 +68,7 @@ def _who_moved(table: Ensemble, verdicts: list[Verdict], tick: Tick) -> Bools:
         named[:] = chance >= min(tuning.SURE, chance.max())
         tick(0)
     sds = table.sds[:count] * np.sqrt(table.inflation**2 + table.basis**2 @ table.excess)
-    bar = math.sqrt(2 * math.log(max(moved.size, 1) / tuning.LEVEL))
+    bar = math.sqrt(2 * math.log(max(moved.size, 1) / tuning.ALPHA))
     for named, column, sd in zip(moved, table.members, sds, strict=False):
         while not named.all():
             z = np.abs(cusums(column, changes[named])[changes]) * ~named

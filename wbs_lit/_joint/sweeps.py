@@ -72,7 +72,7 @@ def additions(table: Ensemble, changes: Ints, least: int) -> list[int]:
             log_p = log_p_of(
                 table, z[:, place], along[:, place], np.array([start, place, stop])
             )
-            found += [int(place)] * (log_p <= math.log(tuning.LEVEL))
+            found += [int(place)] * (log_p <= math.log(tuning.ALPHA))
     return found
 
 
@@ -95,7 +95,7 @@ def _near(before: Ints, after: Ints, table: Ensemble) -> bool:
 
 def descend(table: Ensemble, changes: Ints, least: int, tick: Tick) -> list[Verdict]:
     """Move, drop and add changes until each is significant and no other would be."""
-    tried, bar, moves = set[int](), math.log(tuning.LEVEL), 0
+    tried, bar, moves = set[int](), math.log(tuning.ALPHA), 0
     while True:
         tick(0)
         verdicts = sweep(table, changes, least)

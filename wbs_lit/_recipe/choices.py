@@ -15,16 +15,14 @@ from .._input.arguments import one_of, whole_number
 from .._input.series import Observations
 from . import constants
 from .data import Cycle, Data, Rules, scales_of
-from .descent import QUICK, descend, search
+from .descent import QUICK, descend, lasting, search
 from .exact import exact_model
-from .guard import undone
 from .measurements import Measurements
-from .moves import prune, without
+from .moves import prune
 from .noises import fit_noise
-from .outliers import blank_model, mark_outliers
+from .outliers import blank_model
 from .periods import Period, propose_cycles
 from .score import Model, best_of
-from .spreads import fit_spread
 from .starts import no_steps
 
 # %% ../../nbs/5_internals/recipe/choices.ipynb #969f82e5
@@ -74,17 +72,10 @@ def family_of(
     return Family([data._replace(rules=rules) for data in scales], seldom)
 
 # %% ../../nbs/5_internals/recipe/choices.ipynb #6d888cb3
-def _lasting(model: Model) -> Model:
-    """The model without the jumps that the data do not bear out."""
-    if not (places := undone(model)).size:
-        return model
-    return descend(without(model, places), [mark_outliers, fit_noise, fit_spread])
-
-
 def searched(scales: list[Data]) -> list[Model]:
     """What the search finds, best first, once the leader's jumps are all borne out."""
     models = search(scales)
-    while (first := _lasting(models[0])) is not models[0]:
+    while (first := lasting(models[0])) is not models[0]:
         models = sorted([first, *models[1:]], key=lambda model: model.score)
     return models
 
@@ -114,7 +105,7 @@ def close_rival(models: list[Model], family: Family) -> Model | None:
 
     def is_close(model: Model) -> bool:
         story = model.noise.name != best.noise.name or (model.is_flat and best.lines)
-        near = model.score < best.score + constants.MARGIN / 2
+        near = model.score < best.score + constants.CLOSE
         return story and near and model.changes.size != best.changes.size
 
     if (model := next(filter(is_close, models), None)) is None:

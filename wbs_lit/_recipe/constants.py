@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['JUMP', 'BEND', 'REFUND', 'FEW', 'MANY', 'OUTLIER', 'PART', 'DRIFT', 'WAVE', 'UNDATED', 'CYCLES', 'DATED_CYCLES',
-           'FORGETS', 'SLOW', 'SHORT', 'HOLD', 'TIES', 'PROPOSAL', 'WILD', 'CLEAR', 'TOLERANCE', 'MARGIN', 'HOPE',
-           'TURN', 'TURNS', 'SMALL', 'NEARBY', 'EVIDENCE', 'BUDGET', 'ROUNDS', 'SAMPLE', 'QUIETEST']
+           'FORGETS', 'SLOW', 'SHORT', 'HOLD', 'TIES', 'PROPOSAL', 'WILD', 'CLEAR', 'OVERLOOKED', 'TOLERANCE', 'MARGIN',
+           'HOPE', 'TURN', 'TURNS', 'CLOSE', 'SMALL', 'NEARBY', 'EVIDENCE', 'BUDGET', 'REFITS', 'ROUNDS', 'SAMPLE',
+           'QUIETEST']
 
 # %% ../../nbs/5_internals/recipe/constants.ipynb #06f317d7
 # Prices, in units of log-likelihood.
@@ -35,6 +36,7 @@ TIES = 0.05  # the share of repeated values above which they may be carried forw
 PROPOSAL = 2.0  # the price of a step that WBS proposes
 WILD = 5.0  # standard deviations from which a value is wild, until a model says otherwise
 CLEAR = 25.0  # the gain of a jump that no other noise could explain
+OVERLOOKED = 0.15  # the symptom that each change excuses, since others are too small to find
 TOLERANCE = 0.25  # a smaller gain is not worth a new fit of noise, season or spread
 MARGIN = 10.0  # a model is given up when it trails the best by this...
 HOPE = 3.0  # ...plus this many times what its last round gained
@@ -43,6 +45,7 @@ HOPE = 3.0  # ...plus this many times what its last round gained
 # Turns, p-values, intervals and notes.
 TURN = 0.05  # a turn strays from a straight line by this share of the level's range
 TURNS = 3  # the most turns
+CLOSE = 5.0  # a rival whose score is higher by less than this gets a note
 SMALL = 50  # a variance that is fitted to T points may be too small by this over T
 NEARBY = 32  # the windows on each side with which the model-free test compares a change
 EVIDENCE = 3.0  # the z-score at which a symptom is no accident
@@ -50,6 +53,7 @@ EVIDENCE = 3.0  # the z-score at which a symptom is no accident
 # %% ../../nbs/5_internals/recipe/constants.ipynb #4f5cb803
 # Limits on work.
 BUDGET = 20_000  # the points that one sweep filters beyond the segments that it edits
+REFITS = 400_000  # the changes times the points, up to which each gets a new fit to itself
 ROUNDS = 20  # the most times that a step is repeated
 SAMPLE = 16_384  # the values from which a median or a period is estimated
 

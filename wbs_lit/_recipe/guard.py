@@ -32,10 +32,10 @@ def contradictions(model: Model) -> list[str]:
 def undone(model: Model) -> Ints:
     """The large jumps that the data do not make, or that they take back within a stretch."""
     bounds, y, found = model.bounds, model.track.y, list[int]()
-    if model.is_flat and not model.outliers.size:  # the levels are then the data's means
-        return np.array(found, np.int64)
-    level = model.level
-    for before, place, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
+    near = model.outliers.searchsorted(model.changes + [[-constants.SHORT], [constants.SHORT]])
+    # Away from outliers, flat levels are the data's means.
+    for i in np.flatnonzero((near[0] < near[1]) | (not model.is_flat)):
+        (before, place, after), level = bounds[i : i + 3], model.level
         jump, variance = (
             level[place] - level[place - 1],
             model.variance * model.sizes[place],
@@ -46,10 +46,10 @@ def undone(model: Model) -> Ints:
             or place in model.data.known
         ):
             continue
-        near = slice(max(place - constants.SHORT, before), min(place + constants.SHORT, after))
-        rise = median(np.diff(level[near])) * (near.stop - near.start > 3) * model.lines
+        part = slice(max(place - constants.SHORT, before), min(place + constants.SHORT, after))
+        rise = median(np.diff(level[part])) * (part.stop - part.start > 3) * model.lines
         left, right = np.split(
-            y[near] - rise * np.arange(near.stop - near.start), [place - near.start]
+            y[part] - rise * np.arange(part.stop - part.start), [place - part.start]
         )
         found += [place] * bool((median(right) - median(left)) / jump < 1 / 4)
     return np.array(found, np.int64)

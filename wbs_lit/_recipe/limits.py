@@ -20,12 +20,15 @@ from .outliers import bare_model
 from .score import Model, best_of
 
 # %% ../../nbs/5_internals/recipe/limits.ipynb #f9d20562
+_BATCHES = 20  # no more than one in so many of the excess go before the rest are judged again
+
+
 def capped(model: Model, cap: int) -> Model:
     """Drop the changes that are missed least, until there are `cap`."""
     while (excess := model.changes.size - cap) > 0:
         rises = np.nan_to_num(missed(model), posinf=np.finfo(float).max / 2)
         rises[model.changes.searchsorted(model.data.known)] = np.inf
-        weakest = np.sort(np.argsort(rises, kind="stable")[: 1 + excess // constants.ROUNDS])
+        weakest = np.sort(np.argsort(rises, kind="stable")[: 1 + excess // _BATCHES])
         model = without(model, model.changes[weakest[np.diff(weakest, prepend=-2) > 1]])
     return model
 

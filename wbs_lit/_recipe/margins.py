@@ -40,8 +40,11 @@ def _event(model: Model, place: int) -> Ints:
     return np.union1d(near[(shares > 0) & (shares < 1)], [place])
 
 
-def _settled(model: Model, null: Model) -> tuple[Model, Model]:
+def _settled(model: Model, null: Model, place: int) -> tuple[Model, Model]:
     """The model and its rival, once the rival's noise, spread and outliers have given way."""
+    shortest = np.sort(np.abs(model.bounds - place))[1]
+    if null.score > model.score + 2 * constants.CLEAR and shortest > 2 * constants.SHORT:
+        return model, null  # they could make little difference
     null = descend(null, [fit_spread, mark_outliers, fit_noise])
     # What the new fit gained elsewhere, the model could have had too.
     return best_of(model, null.marked(model.changes, model.marks[model.changes])), null
@@ -51,7 +54,8 @@ def margin(model: Model, place: int) -> float:
     """How much higher the score is if a level that tilts or drifts takes a change's place."""
     bare = without(model, _event(model, place))
     null = best_of(bare, tilt(bare))
-    model, null = _settled(model, best_of(null, with_components(null, SIMPLEST["drift"])))
+    null = best_of(null, with_components(null, SIMPLEST["drift"]))
+    model, null = _settled(model, null, place)
     return null.score - model.score
 
 # %% ../../nbs/5_internals/recipe/margins.ipynb #ba18011b
@@ -62,7 +66,7 @@ def ratio_test(model: Model, place: int) -> float:
     event, size = _event(model, place), model.marks.size
     bare = without(model, event)
     null = best_of(bare, tilt(bare)) if model.noise.name == "drift" else bare
-    model, null = _settled(model, fit_noise(null))
+    model, null = _settled(model, fit_noise(null), place)
     bare = without(model, event)
     gain = bare.misfit - model.misfit - max(bare.score - null.score, 0)
     if not gain > 0 or (squared := 2 * gain * (size - model.terms - 0.5) / size) <= 0:
@@ -92,7 +96,7 @@ def _chances(model: Model, margins: Any) -> Floats:
     from scipy.special import chdtrc
 
     spare = max(1 - model.terms / model.marks.size, 0)
-    single = chdtrc(1, 2 * spare * np.nan_to_num(margins, posinf=1e9).clip(0))
+    single = chdtrc(1, 2 * spare * np.nan_to_num(margins).clip(0, 1e9))
     return np.asarray(model.found.size * single).clip(max=1)
 
 # %% ../../nbs/5_internals/recipe/margins.ipynb #858932a5
@@ -101,7 +105,7 @@ def p_values(model: Model, rivals: Sequence[Rival]) -> Floats:
     changes, rises = model.changes, np.nan_to_num(missed(model))
     tested, drifts = np.flatnonzero(np.isin(changes, model.found)), model.noise.name == "drift"
     values, work = np.tile(_chances(model, rises), (2, 1)), tested.size * model.marks.size
-    if 0 < work <= constants.BUDGET * constants.ROUNDS and not model.data.exact:
+    if 0 < work <= constants.REFITS and not model.data.exact:
         fitted = for_tests(model)
         values[:, tested] = [ratio_test(fitted, place) for place in changes[tested]]
         if not drifts and len(model.data.rules.noises) > 1:

@@ -22,6 +22,9 @@ from . import constants
 from .score import Model, best_of
 
 # %% ../../nbs/5_internals/recipe/moves.ipynb #93e79e1b
+_FAR = 200  # the points beyond its own segments that an edit must see to judge a first bend
+
+
 def edits(first: Any, last: Any, ends: Any = 0, outliers: int = KEEP) -> Ints:
     """Edits that clear the changes from `first` to `last`, and mark those two with `ends`."""
     table = np.empty((len(first), 5), np.int64)
@@ -53,7 +56,12 @@ def edited(model: Model, *tables: Ints, refill: bool = True) -> Model:
     if not table.size:
         return model
     table = table[np.argsort(table[:, 0], kind="stable")]
-    return _swept(model, table, model.data.rules.kinds * refill, True)[0]
+    kinds = model.data.rules.kinds * refill
+    if len(table) * _FAR > constants.BUDGET and not model.lines:
+        kinds = min(
+            kinds, 1
+        )  # a first bend tilts all that follows, which an edit would not see
+    return _swept(model, table, kinds, True)[0]
 
 # %% ../../nbs/5_internals/recipe/moves.ipynb #7e7bab12
 def add(model: Model) -> Model:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._engine.edits import KNOWN
 from .._engine.kalman import Noise
+from .._engine.lanes import WIDTH
 from .._input.series import Floats
 from . import constants
 from .score import Model, parameters_of
@@ -71,49 +72,70 @@ def point_of(model: Model) -> dict[str, float]:
 _NUDGE, _STRIDE = 0.01, 2.0  # the step of a derivative, and the longest of a parameter
 
 
-def _residuals(model: Model, base: float) -> Floats:
-    """Numbers whose squares add up to exp(2 (score - base) / T)."""
-    if not model.score < math.inf:
-        return np.zeros(model.marks.size)
-    rise = min((model.score - base) / model.marks.size, 1)
-    return model.whitened * (math.exp(rise) / math.sqrt(model.squares or 1))
-
-
-def _newton_step(model: Model, point: dict[str, float]) -> tuple[dict[str, float], float]:
-    """A step of Gauss and Newton's, and the gain that it promises."""
-    size, here = model.marks.size, _residuals(model, model.score)
-    unit = max(point.keys() & _ORDERS, key=lambda name: (point[name], name))
+def _probed(model: Model, point: dict[str, float]) -> tuple[Model, list[str], Floats]:
+    """The model at a point, the free parameters, and the products of residuals and slopes."""
+    unit, size = max(point.keys() & _ORDERS, key=lambda k: (point[k], k)), model.marks.size
     free = [name for name in point if name != unit]
-    nudged = (model.but(noise=noise_at(point | {k: point[k] + _NUDGE}, model)) for k in free)
-    slopes = np.array([_residuals(other, model.score) - here for other in nudged]) / _NUDGE
-    curve, rise = size * slopes @ slopes.T, size * slopes @ here
+    noises = [
+        noise_at(p, model) for p in (point, *(point | {k: point[k] + _NUDGE} for k in free))
+    ]
+    scores, ledgers, z = model.in_noises(noises[:WIDTH])
+    products = z.T @ z
+    if noises[WIDTH:]:
+        more, _, others = model.in_noises(noises[WIDTH:])
+        scores, across = scores + more, z.T @ others
+        products = np.block([[products, across], [across.T, others.T @ others]])
+    there = model.but(noise=noises[0])
+    if model.data.regressors is None:  # or their coefficients will move too
+        vars(there).update(score=scores[0], filtered=(ledgers[0], z[:, 0].copy()))
+    products = products[: len(noises), : len(noises)]
+    if not (max(scores) < math.inf and products[0, 0] > 0):
+        return there, [], products
+    # Rescale each column so that its squares add up to exp(2 (score - scores[0]) / T).
+    rises = [math.exp(min((score - scores[0]) / size, 1)) for score in scores]
+    mix = np.diag(rises / np.sqrt(products.diagonal())) / _NUDGE
+    mix[1:, 0] = -mix[0, 0]
+    mix[0, 0] *= _NUDGE
+    return there, free, size * mix @ products @ mix.T
+
+
+def _newton_step(free: list[str], products: Floats) -> tuple[dict[str, float], float]:
+    """A step of Gauss and Newton's, and the gain that it promises."""
+    curve, rise = products[1:, 1:].copy(), products[1:, 0].tolist()
     # A faint variance may leap up. All else is damped where the data say little.
-    leaps = (rise < 0) & [name in _ORDERS for name in free]
-    damping = np.abs(rise) / _STRIDE / 2 * ~leaps + KNOWN * curve.diagonal() + KNOWN**3
-    step = -np.linalg.solve(curve + np.diag(damping), rise)
-    promise = -float(rise @ step)
-    step = np.where(
-        leaps, np.copysign(np.log1p(np.abs(step)), step), step.clip(-_STRIDE, _STRIDE)
+    leaps = [slope < 0 and name in _ORDERS for name, slope in zip(free, rise, strict=True)]
+    for i, leap in enumerate(leaps):
+        curve[i, i] += abs(rise[i]) / _STRIDE / 2 * (not leap) + KNOWN * curve[i, i] + KNOWN**3
+    step = -np.linalg.solve(curve, rise)
+    limited = (
+        math.copysign(math.log1p(abs(s)), s) if leap else min(max(s, -_STRIDE), _STRIDE)
+        for s, leap in zip(step.tolist(), leaps, strict=True)
     )
-    return dict(zip(free, step.tolist(), strict=True)), promise
+    return dict(zip(free, limited, strict=True)), -float(step @ rise)
 
-
+# %% ../../nbs/5_internals/recipe/noises.ipynb #04e1dca6
 def fit_noise(model: Model, bar: float = math.inf) -> Model:
     """Improve the noise's parameters, for as long as a score of `bar` is within reach."""
-    if not parameters_of(model.noise) or not model.squares or model.score == math.inf:
+    if not parameters_of(model.noise) or vars(model).get("is_fitted"):
         return model
-    size = model.marks.size
-    tolerance = constants.TOLERANCE ** (1 + 2 * model.data.rules.testing)
-    for _ in range(constants.ROUNDS):
-        before, point = model.score, point_of(model)
-        step, promise = _newton_step(model, point)
-        if not (promise > tolerance and before - 2 * constants.HOPE * promise < bar):
+    tolerance, point = (
+        constants.TOLERANCE ** (1 + 2 * model.data.rules.testing),
+        point_of(model),
+    )
+    best, free, products = _probed(model, point)
+    for _ in range(constants.ROUNDS if free else 0):
+        before, (step, promise) = best.score, _newton_step(free, products)
+        if not promise > tolerance:
             break
+        if before - 2 * constants.HOPE * promise > bar:
+            return best
         for share in (1, 0.25):
             moved = point | {name: point[name] + share * step[name] for name in step}
-            if (trial := model.but(noise=noise_at(bounded(moved, size), model))).score < before:
-                model = trial
+            moved = bounded(moved, model.marks.size)
+            if (trial := _probed(model, moved))[0].score < before:
+                point, (best, free, products) = moved, trial
                 break
-        if before - model.score < tolerance / 2:
+        if before - best.score < tolerance / 2 or not free:
             break
-    return model
+    vars(best)["is_fitted"] = True
+    return best

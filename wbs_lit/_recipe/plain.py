@@ -40,8 +40,11 @@ def plain_steps(data: Data, lenience: float = 1.0) -> Model | None:
     _, _, means, tt, ty = moments(y, data.gaps.cumsum(), data.ones, model.bounds)
     z = y - means.repeat(lengths)
     variance = z @ z / size
-    if lengths.min() < constants.SHORT or not tt.all() or variance <= data.floor:
+    # Changes at random places leave some short segments, and more than that are outliers.
+    by_chance = (lengths.size - 1) ** 2 * constants.SHORT / size
+    if np.sum(lengths < constants.SHORT) > by_chance or not tt.any() or variance <= data.floor:
         return None
+    tt, ty = tt[tt > 0], ty[tt > 0]
     stairs = min(lengths.size, 3)  # steps hide much of a slope
     squares, part = z * z / variance, z[: constants.SAMPLE]
     spreads = weighted_cusums(squares, data.ones, np.array([0, size]))
@@ -49,10 +52,11 @@ def plain_steps(data: Data, lenience: float = 1.0) -> Model | None:
     symptoms = (  # each is near the log of a likelihood ratio
         (z[1:] @ z[:-1] / variance + lengths.size) ** 2 / size,  # autocorrelation
         ty.sum() ** 2 / tt.sum() / variance * stairs,  # a slope
-        ((ty**2 / tt).sum() / variance - lengths.size) / math.sqrt(lengths.size),  # bends
+        ((ty**2 / tt).sum() / variance - tt.size) / math.sqrt(tt.size),  # bends
         squares.max() / 2 - constants.OUTLIER,  # an outlier
         np.abs(spreads[constants.SHORT : -constants.SHORT]).max() ** 2 / 4 - constants.PART,
         waves[2:].max() / variance - constants.PART,  # a season
     )
     repeats = any(lengths.size * cycle.period > size for cycle in data.rules.cycles)
+    lenience += constants.OVERLOOKED * model.changes.size
     return None if max(symptoms) > math.log(size) + lenience or repeats else model

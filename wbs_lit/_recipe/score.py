@@ -13,7 +13,18 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._engine.kalman import BEND, JUMP, OUTLIER, Marks, Noise, Scan, Track, scan, whiten
+from wbs_lit._engine.kalman import (
+    BEND,
+    JUMP,
+    OUTLIER,
+    Marks,
+    Noise,
+    Scan,
+    Track,
+    scan,
+    whiten,
+    whiten_each,
+)
 from wbs_lit._engine.ledgers import (
     COST,
     OUTLIERS,
@@ -51,9 +62,9 @@ def parameters_of(noise: Noise) -> int:
 
 def persistence(noise: Noise) -> tuple[float, float]:
     """What a point is worth in independent points, and how fast drift forgets the level."""
-    long_run = max(noise.white + noise.shock / (1 - noise.phi1 - noise.phi2) ** 2, 1)
+    long_run = max(noise.white + noise.shock / (1 - noise.phi1 - noise.phi2) ** 2, 1.0)
     by_slope = long_run * (4 * noise.slope / long_run) ** 0.25
-    return 1 / long_run, min(math.sqrt(noise.drift * long_run) + by_slope, 1)
+    return 1 / long_run, min(math.sqrt(noise.drift * long_run) + by_slope, 1.0)
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #b7a2ce01
 _Value = TypeVar("_Value")
@@ -99,7 +110,7 @@ class Form:
     def outliers(self) -> Ints:
         return np.flatnonzero(self.marks >= OUTLIER)
 
-    @property
+    @_once
     def lines(self) -> bool:
         """Whether any segment slopes."""
         return bool((self.marks[self.bounds[:-1]] & BEND).any())
@@ -148,16 +159,18 @@ class Form:
         terms = parameters_of(self.noise) + self.season.terms + self.spread.terms
         terms += 0 if regressors is None else len(regressors)
         refund = 0.0 if rules.testing else c.REFUND
-        rest = refund, c.FEW, c.MANY, c.OUTLIER, *persistence(self.noise)
-        return Prices(*map(float, (*kinds, *rest, size, floor, self.data.quiet, terms)))
+        rest = refund, c.FEW, c.MANY, c.OUTLIER, size, floor, self.data.quiet, terms
+        return Prices(*map(float, (*kinds, *rest)), *persistence(self.noise))
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #7a389e83
-def _price_of_known(form: Form) -> float:
+def _price_of_known(form: Form, numbers: tuple[float, ...]) -> float:
     """What the ledger charges for the known changes by themselves, and is to be given back."""
+    if not form.data.known.size:
+        return 0.0
     marks, ledger = np.zeros_like(form.marks), np.zeros(5)
     marks[0], marks[form.data.known] = form.marks[0] % OUTLIER, JUMP
     track = tuple(form.gross._replace(marks=marks))
-    enter_marks(track, tuple(form.prices), 0, marks.size, False, ledger)
+    enter_marks(track, numbers, 0, marks.size, False, ledger)
     return float(ledger[COST])
 
 
@@ -171,7 +184,6 @@ def price_of_parts(form: Form) -> float:
         + constants.DRIFT * (form.noise.name == "drift")
         + form.spread.price
         + form.season.price
-        - (_price_of_known(form) if form.data.known.size else 0)
     )
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #3219e173
@@ -235,8 +247,25 @@ class Model(Form):
 
     @_once
     def score(self) -> float:
-        of_marks = score_of(self.filtered[0], tuple(self.prices))
-        return of_marks + price_of_parts(self) + self.data.jacobian
+        return self._score_of(self.filtered[0], tuple(self.prices))
+
+    @_once
+    def _rest(self) -> float:
+        return price_of_parts(self) + self.data.jacobian
+
+    def _score_of(self, ledger: Floats, numbers: tuple[float, ...]) -> float:
+        return score_of(ledger, numbers) - _price_of_known(self, numbers) + self._rest
+
+    def in_noises(self, noises: list[Noise]) -> tuple[list[float], Floats, Floats]:
+        """Its scores, ledgers and whitened series in up to four noises with its components."""
+        squares, logs, whitened = whiten_each(self.track, noises)
+        ledgers, scores, track = np.zeros((len(noises), 5)), [], tuple(self.track)
+        ledgers[:, SQUARES], ledgers[:, COST] = squares, logs / 2
+        for noise, ledger in zip(noises, ledgers, strict=True):
+            numbers = (*self.prices[:-2], *persistence(noise))
+            enter_marks(track, numbers, 0, self.marks.size, False, ledger)
+            scores.append(self._score_of(ledger, numbers))
+        return scores, ledgers, whitened
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #67e04c91
 def window(model: Model, start: int, stop: int) -> Model:

@@ -27,6 +27,9 @@ def _inside(model: Model, *tables: Ints) -> Ints:
     return table[(table[:, 0] >= 0) & (table[:, 1] <= model.marks.size)]
 
 # %% ../../nbs/5_internals/recipe/shapes.ipynb #9b266500
+_DIPS = 20  # the most runs of outliers that one sweep tries as dips
+
+
 def to_outliers(model: Model) -> Model:
     """Swap a short segment's outliers and other points, or put outliers for a lone jump."""
     if not (model.data.rules.outliers and model.changes.size):
@@ -48,7 +51,7 @@ def from_outliers(model: Model) -> Model:
     beside = bounds.searchsorted(first - 1) < bounds.searchsorted(last + 1, "right")
     wider = (first[beside] - 1).clip(0), (last[beside] + 1).clip(max=bounds[-1])
     model = edited(model, edits(*wider, outliers=CLEAR))
-    longest = np.argsort(first - last, kind="stable")[: constants.ROUNDS]
+    longest = np.argsort(first - last, kind="stable")[:_DIPS]
     longest = longest[(last - first)[longest] > 1]
     dips = edits(first[longest], last[longest], JUMP, CLEAR)
     return edited(model, dips, refill=False)

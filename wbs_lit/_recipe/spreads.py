@@ -19,8 +19,22 @@ from .moves import steps_in
 from .score import Model, Part, best_of
 
 # %% ../../nbs/5_internals/recipe/spreads.ipynb #d2d4ef42
+_SHIFT = 32  # the furthest that one fit moves a cut
+
+
 def _misfit(sums: Floats, counts: Floats, floor: float) -> Floats:
     return counts / 2 * log_variance(sums / counts, floor)
+
+
+def _moved(cuts: Ints, totals: Floats, floor: float) -> Ints:
+    """The best place near each cut, from the running totals of the squares and the counts."""
+    bounds = np.concatenate([[0], cuts, [totals.shape[1] - 1]])[:, None]
+    start, here, stop = bounds[:-2], bounds[1:-1], bounds[2:]
+    room = (np.diff(bounds, axis=0) - constants.SHORT).clip(0) // 2  # neighbours move too
+    places = (here + np.arange(-_SHIFT, _SHIFT + 1)).clip(here - room[:-1], here + room[1:])
+    left, right = totals[:, places] - totals[:, start], totals[:, stop] - totals[:, places]
+    misfits = _misfit(left[0], left[1], floor) + _misfit(right[0], right[1], floor)
+    return np.asarray(places[np.arange(cuts.size), misfits.argmin(axis=1)])
 
 
 def _stretches(squares: Floats, model: Model, floor: float) -> tuple[Floats, Ints]:
@@ -33,8 +47,9 @@ def _stretches(squares: Floats, model: Model, floor: float) -> tuple[Floats, Int
     # A cut at a change of level shares the price of its place.
     cuts = np.append(cuts, np.array(model.spread.cuts, np.int64))
     bounds = np.union1d(cuts, model.bounds) if cuts.size else np.array([0, sizes.size])
+    weighted, is_moved = squares * counted, False
     while True:
-        sums, counts = (np.add.reduceat(a, bounds[:-1]) for a in (squares * counted, counted))
+        sums, counts = (np.add.reduceat(a, bounds[:-1]) for a in (weighted, counted))
         if bounds.size == 2:
             return sums / counts, bounds
         apart = _misfit(sums, counts, floor)
@@ -45,9 +60,14 @@ def _stretches(squares: Floats, model: Model, floor: float) -> tuple[Floats, Int
         gains -= cramped * (np.abs(gains).max() * 2 + 1)  # these go first
         around = np.concatenate([[np.inf], gains, [np.inf]])
         weak = (gains < 0) & (gains <= around[:-2]) & (gains < around[2:])
-        if not weak.any():
+        if weak.any():
+            bounds = np.delete(bounds, 1 + np.flatnonzero(weak))
+        elif is_moved:
             return sums / counts, bounds
-        bounds = np.delete(bounds, 1 + np.flatnonzero(weak))
+        else:
+            totals, cuts, is_moved = np.zeros((2, sizes.size + 1)), bounds[1:-1], True
+            totals[:, 1:] = weighted.cumsum(), counted.cumsum()
+            cuts[:] = np.where(model.marks[cuts] % OUTLIER, cuts, _moved(cuts, totals, floor))
 
 # %% ../../nbs/5_internals/recipe/spreads.ipynb #579525c0
 _NEWTON_STEPS = 4

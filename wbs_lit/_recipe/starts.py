@@ -22,6 +22,9 @@ from .seasons import fewer_cycles, fit_season
 from .turns import corners
 
 # %% ../../nbs/5_internals/recipe/starts.ipynb #c0a71b03
+_CORNERS = 20  # the most bends that a start has. Descent may add others
+
+
 def many_steps(blank: Model) -> Model:
     """Steps in independent noise, as WBS finds them."""
     y, sd = blank.track.y, sd_of_moves(blank)
@@ -44,7 +47,7 @@ def few_steps(blank: Model) -> Model:
 def straight_lines(blank: Model, smooth: Model) -> Model:
     """Bends in independent noise, where a drifting level has its corners."""
     apart = max(blank.data.rules.min_size, constants.SHORT)
-    found = [place for place, _ in corners(smooth, apart, constants.ROUNDS)]
+    found = [place for place, _ in corners(smooth, apart, _CORNERS)]
     return blank.marked([0, *found], blank.marks[[0, *found]] | BEND)
 
 # %% ../../nbs/5_internals/recipe/starts.ipynb #7a39f4f2

@@ -33,6 +33,6 @@ def trade_with_regressors(model: Model) -> Model:
     """Add, drop or move a jump while the coefficients give way, as in a sweep they cannot."""
     if model.data.regressors is None:
         return model
-    few = model.found[: constants.BUDGET * constants.ROUNDS // model.marks.size]
+    few = model.found[: constants.REFITS // model.marks.size]
     rivals = [model, *(without(model, place) for place in few)]
     return best_of(*rivals, *(with_best_jump(rival.but()) for rival in rivals))
