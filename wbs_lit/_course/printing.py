@@ -59,7 +59,7 @@ def _chapter(file: Path, labels: dict[Path, str], answers: bool, redraw: bool) -
             printed.append(_printed(cell))
         elif not before.answer:
             where = "at the end of this chapter" if answers else "left out of these notes"
-            printed.append(f"*[The folded answer is {where}.]*")
+            printed.append(f"*[Our answer is {where}.]*")
     if answers and (folded := [_printed(cell) for cell in cells if cell.answer]):
         printed += ['## The answer to "Your turn"', *folded]
     text = "\n\n".join(printed).partition("\n")[2]
