@@ -99,7 +99,9 @@ class Slider:
     def control(self, widgets: Any) -> Any:
         common = {"description": self.label, "value": self.start, "layout": {"width": "100%"}}
         if isinstance(self.start, tuple):
-            return widgets.IntRangeSlider(max=self.options[-1], behavior="drag-tap", **common)
+            slider = widgets.IntRangeSlider(max=self.options[-1], **common)
+            slider.behavior = "drag-tap"  # to drag the whole bar; ipywidgets 7 ignores it
+            return slider
         return widgets.SelectionSlider(options=self.options, **common)
 
 # %% ../../nbs/5_internals/book/widgets.ipynb #82f9a417
@@ -178,5 +180,8 @@ class Explorer:
         return widgets.VBox([*controls.values(), image], layout={"max_width": "720px"})
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        live = self.widget._repr_mimebundle_(**options) if _someone_is_there() else {}
-        return {**live, "image/png": _png(self.figure()), "text/plain": "<Explorer>"}
+        bundle: dict[str, Any] = {"image/png": _png(self.figure()), "text/plain": "<Explorer>"}
+        if _someone_is_there():  # spelt out, as Colab's ipywidgets 7 has no method for it
+            view = {"version_major": 2, "version_minor": 0, "model_id": self.widget.model_id}
+            bundle["application/vnd.jupyter.widget-view+json"] = view
+        return bundle
