@@ -5,12 +5,12 @@ BIN := $(VENV)/bin
 NOTEBOOKS ?= $(sort $(wildcard nbs/*/*.ipynb nbs/*/*/*.ipynb)) $(wildcard nbs/*.ipynb)
 export PATH := $(abspath $(BIN)):$(abspath $(VENV)/pandoc/bin):$(PATH)
 
-.PHONY: run test lab docs course pdf pandoc readme export notebooks reproduce bench ruptures help
+.PHONY: run test lab docs course marks pdf pandoc readme export notebooks reproduce bench ruptures help
 
 run: $(VENV)/.$(if $(findstring --ticker,$(ARGS)),yahoo,core)  ## segment the S&P 500; pass flags as ARGS="--days 1000"
 	$(BIN)/python -m wbs_lit $(ARGS)
 
-test: $(VENV)/.dev  ## lint, type-check, and run the tests and every notebook
+test: $(VENV)/.dev $(VENV)/colab  ## lint, type-check, and run the tests and every notebook
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -25,6 +25,9 @@ docs: $(VENV)/.docs  ## build the book as a static site in _site/
 
 course: $(VENV)/.course $(if $(findstring --redraw,$(ARGS)),$(VENV)/.book) pandoc  ## write slides, handouts, marking and an exam in _course/; ARGS=--help
 	$(BIN)/python -c 'from wbs_lit._course.build import main; main()' $(ARGS)
+
+marks: $(VENV)/.course  ## mark the files in _course/teacher/submissions/, and write marks.csv
+	$(BIN)/python -c 'from wbs_lit._course.marking import main; main()' $(ARGS)
 
 pdf: $(VENV)/.course $(if $(findstring --redraw,$(ARGS)),$(VENV)/.book) pandoc  ## write Parts 1 to 4 as wbs_lit.pdf; ARGS=--redraw for sharper figures
 	$(BIN)/python -c 'from wbs_lit._course.printing import main; main()' $(ARGS)
@@ -60,6 +63,10 @@ CONDA = $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(n
 pandoc: | $(BIN)/pip
 	@pandoc -v 2>/dev/null | grep -Eq '^pandoc (3\.([89]|[1-9][0-9])|[4-9])' || [ -z "$(CONDA)" ] || \
 	    "$(CONDA)" create --quiet --yes --prefix $(abspath $(VENV)/pandoc) --channel conda-forge 'pandoc>=3.8'
+
+# Colab's ipywidgets, beside the current one, for the test of the handouts.
+$(VENV)/colab: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ ipywidgets==7.7.1 ipython_genutils
 
 # pip is the last thing that venv makes, so a set-up that failed is tried again.
 $(BIN)/pip:
