@@ -1,18 +1,27 @@
 """The course's plan, model answers and exam hold together. test_course_box.py builds it."""
 
 import base64
+import builtins
 import contextlib
+import functools
 import io
 import re
+import shutil
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
+import pandas as pd
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from wbs_lit._course import build, printing, slides
 from wbs_lit._course.chapters import prose, read_cells
-from wbs_lit._course.handouts import handout
-from wbs_lit._course.plan import PLAN, Lesson, Topic, read_plan
+from wbs_lit._course.excerpts import DECKS, with_excerpts
+from wbs_lit._course.handouts import handout, project_handout
+from wbs_lit._course.plan import PLAN, read_plan
+from wbs_lit._course.submissions import grade_id
 
 NBS = Path(__file__).parents[1].resolve() / "nbs"
 LESSONS = {lesson.name: lesson for lesson in read_plan(NBS)}
@@ -45,38 +54,122 @@ def test_the_plans_skip_no_chapter_of_parts_1_and_4():
 
 
 @each_lesson
-def test_a_deck_has_15_to_25_slides_and_no_answer(lesson):
+def test_a_deck_finds_its_excerpts_and_follows_the_plan(lesson):
     deck = slides.deck(lesson, NBS)
-    assert 15 <= deck.count("{revealjs-notes}") <= 25
-    assert "plain_binseg(x, zeta, start, split)" not in deck and "How ours works" not in deck
+    assert 18 <= len(deck) <= 30
+    chapters = list(dict.fromkeys(slide.chapter for slide in deck[1:-1]))
+    assert chapters == [topic.file for topic in lesson.topics if topic.minutes]
+    for slide in deck:
+        assert "{{" not in slide.body + slide.notes, slide.heading
+        assert not re.search(r"\d\.\d{7}|\d{3}\.\d{3}", re.sub("<img.*?>", "", slide.body))
+
+
+def test_the_code_on_the_slides_runs(monkeypatch):
+    monkeypatch.chdir(NBS / "4_practice")
+    text = "".join(prose(file) for file in (NBS / DECKS).glob("class_*.ipynb"))
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    assert any("wl.segment(" in block and "wl.read_series(" in block for block in blocks)
+    for block in blocks:
+        exec(block, {})
+    plt.close("all")
 
 
 @pytest.fixture
-def small_book(tmp_path):
-    """Write a chapter and a running order, and return the deck of a class on that chapter."""
-
-    def deck(chapter, order):
-        texts = {"a.ipynb": chapter, slides.RUNNING_ORDER: f"## [A](../../a.ipynb)\n\n{order}"}
-        for name, text in texts.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            cells = [nbformat.v4.new_markdown_cell(text)]
-            nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / name)
-        topics = [Topic(tmp_path.resolve() / "a.ipynb", 90, "")]
-        return slides.deck(Lesson("class_1", "One", topics, "Think."), tmp_path)
-
-    return deck
-
-
-def test_a_slide_shows_the_chapters_words_with_their_paragraph_as_notes(small_book):
-    deck = small_book("# A\n\nFirst. So the mean is 7. Last.\n\nOther.", "- Mean — `the mean`")
-    shown, notes = deck.split("## ")[1].split("{revealjs-notes}")
-    assert "The mean is 7." in shown and "First" not in shown
-    assert "First. So the mean is 7. Last." in notes and "Other" not in notes
+def excerpt(tmp_path):
+    """Fill in an excerpt from a small chapter 1.2."""
+    table = pd.DataFrame({"after": [849.972222], "p": [0.002605], "year": [1899]}).to_html()
+    outputs = [
+        new_output("stream", text="a <b>: 62% of 10"),
+        new_output("display_data", {"text/html": table, "text/plain": ""}),
+    ]
+    cells = [
+        new_markdown_cell("So $$a = 1,$$ and $$b =\n2.$$", id="words"),
+        new_code_cell("1", outputs=outputs, id="code"),
+    ]
+    (tmp_path / "1_part").mkdir()
+    nbformat.write(new_notebook(cells=cells), tmp_path / "1_part/02_two.ipynb")
+    return lambda asked: with_excerpts(f"{{{{{asked}}}}}", tmp_path, Path("deck.ipynb"))
 
 
-def test_a_cue_that_no_longer_fits_is_named(small_book):
-    with pytest.raises(ValueError, match="a.ipynb has no 'median'.*running_order"):
-        small_book("# A\n\nThe mean is 7.", "- Mean — `The mean ... median`")
+@pytest.mark.parametrize(
+    ("asked", "shown"),
+    [
+        ("formula 1.2 words", "$$a = 1$$"),
+        ("formula 1.2 words b", "$$b = 2.$$"),
+        ("number 1.2 code <b>:", "62%"),
+        ("printed 1.2 code", "a &lt;b&gt;: 62% of 10"),
+        ("table 1.2 code", "after p year 0 850 0.002605 1899"),
+        ("table 1.2 code year, after", "after year 850 1899"),
+    ],
+)
+def test_an_excerpt_is_what_the_chapter_has(excerpt, asked, shown):
+    assert " ".join(re.sub("<.*?>", " ", excerpt(asked)).split()) == shown
+
+
+@pytest.mark.parametrize(
+    ("asked", "reason"),
+    [
+        ("figure 1.2 gone", "02_two.ipynb has no cell gone"),
+        ("figure 1.3 code", "there is no chapter 1.3"),
+        ("figure 1.2 code", "no such figure"),
+        ("formula 1.2 words c", "no such formula"),
+        ("table 1.2 code before", "no such table"),
+        ("number 1.2 code mean", "no such number"),
+        ("picture 1.2 code", "one of figure"),
+    ],
+)
+def test_an_excerpt_that_has_gone_is_named(excerpt, asked, reason):
+    with pytest.raises(ValueError, match=f"deck.ipynb asks for .*{asked}.*{reason}"):
+        excerpt(asked)
+
+
+def unknown_names(cells):
+    """The names in a handout's prose that neither its first cell nor its code defines."""
+    first, *code = [cell.source for cell in cells if cell.cell_type == "code"]
+    exec(re.sub("%pip .*", "pass", first), known := {})
+    text = "\n".join(
+        cell.source for cell in cells[1:] if cell.cell_type == "markdown" and not grade_id(cell)
+    )
+    signatures = "".join(re.findall(r"^def .*|^\w+ =", "\n".join(code), re.MULTILINE))
+    # These stand for any position, or are the arguments or the result of a call in the prose.
+    own = {"x", "b", "s", "e", "i", "start", "stop", "c", "alpha", "seg", "zeta", "split", "L"}
+    own |= {*re.findall(r"\w+", signatures), *dir(builtins)}
+    unknown = set()
+    for span in re.findall("`([^`\n]+)`", text):
+        for name in re.findall(
+            r"(?<![\w.])[a-zA-Z_][\w.]*(?![\w.=])", re.sub('".*?"', "", span)
+        ):
+            head, *attributes = name.split(".")
+            if head in known:
+                functools.reduce(getattr, attributes, known[head])
+            elif head not in own:
+                unknown.add(name)
+    return unknown
+
+
+@each_lesson
+def test_a_handouts_first_cell_defines_every_name_that_it_mentions(lesson):
+    cells = handout(lesson, NBS, "some.whl").cells
+    assert cells[2].source.startswith("## Definitions") and r"(m_L - m_R)" in cells[2].source
+    assert unknown_names(cells) == set()
+    assert unknown_names([*cells, new_markdown_cell("Try `teeth11`.")]) == {"teeth11"}
+
+
+def test_a_secret_series_is_fetched_from_the_course_page_or_asked_for(tmp_path, monkeypatch):
+    def fetch(wheel):
+        cells = project_handout(NBS, wheel, "word").cells
+        (at,) = [i for i, cell in enumerate(cells) if cell.source.startswith("student =")]
+        assert "`project_ID.csv`" in cells[at - 1].source
+        exec(cells[at].source.replace("your-id", "s1"), names := {"np": np})
+        return names["x"].tolist()
+
+    (tmp_path / "page/handouts").mkdir(parents=True)
+    (tmp_path / "page/handouts/project_s1.csv").write_text("1\n2\n")
+    monkeypatch.chdir(tmp_path)
+    url = (tmp_path / "page/handouts/some.whl").as_uri()
+    assert fetch(url) == [1, 2]
+    shutil.rmtree(tmp_path / "page")  # the marking has the file, and may have no network
+    assert fetch(url) == fetch("some.whl") == [1, 2]
 
 
 @each_lesson
@@ -138,7 +231,7 @@ def test_the_build_refuses_with_a_reason(ids, arguments, message, tmp_path, monk
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", "")
     Path("ids.txt").write_text(ids)
-    work = Path("_course/teacher/submissions/class_1/a1_class_1.ipynb")
+    work = Path("_course/teacher/submissions/a1_class_1.ipynb")
     work.parent.mkdir(parents=True)
     work.touch()
     with pytest.raises(SystemExit, match=message):
@@ -150,11 +243,12 @@ def test_the_students_notes_have_no_answers():
     book, notes = (printing.book_text(NBS, answers) for answers in (True, False))
     for answer in ["def plain_binseg", "def plain_wbs", "def _best_split", "# Solutions"]:
         assert answer in book and answer not in notes
+    assert not re.findall(r"\b(?:folded|[Cc]lick)\b.*", notes + book)
 
 
 def test_redrawing_doubles_the_resolution(tmp_path):
-    cells = [nbformat.v4.new_code_cell("import matplotlib.pyplot as plt\nplt.plot([1, 2]);")]
-    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "a.ipynb")
+    cells = [new_code_cell("import matplotlib.pyplot as plt\nplt.plot([1, 2]);")]
+    nbformat.write(new_notebook(cells=cells), tmp_path / "a.ipynb")
     (figure,) = read_cells(tmp_path / "a.ipynb", redraw=True)[0].outputs
     pixels = int.from_bytes(base64.b64decode(figure.data["image/png"])[16:20])
     assert pixels // 2 == figure.metadata["image/png"]["width"]

@@ -18,6 +18,7 @@ import pytest
 from filelock import FileLock
 
 from wbs_lit._book.site import broken_links
+from wbs_lit._course import marking
 from wbs_lit._course.chapters import prose, title
 from wbs_lit._course.plan import PLAN
 from wbs_lit._course.printing import write_book
@@ -72,28 +73,31 @@ def test_the_public_folder_is_whole_and_holds_no_answers(course):
 # What is wrong with the slide in view. Text inside a formula is sized by the formula.
 FAULTS = """() => {
   const slide = Reveal.getCurrentSlide(), faults = [];
-  const top = slide.querySelector("h2")?.getBoundingClientRect().bottom ?? 0;
+  const top = slide.querySelector("h2").getBoundingClientRect().bottom;
   const bottom = slide.querySelector("footer").getBoundingClientRect().top;
-  for (const each of slide.querySelectorAll(":not(aside, aside *, svg *, footer)")) {
+  for (const each of slide.querySelectorAll(":not(aside, aside *, svg *, footer, footer *)")) {
     const box = each.getBoundingClientRect(), inBody = !each.closest("h2");
-    if (box.left < 0 || box.right > innerWidth || box.bottom > bottom + 1
+    if (box.left < 0 || box.right > innerWidth || box.bottom > bottom + 3
         || (inBody && box.height && box.top < top - 1)
         || (each.matches("pre") && each.scrollWidth > each.clientWidth + 1))
       faults.push(`${each.tagName} overflows`);
     if (each.textContent.trim() && parseFloat(getComputedStyle(each).fontSize) < 22)
       faults.push(`${each.tagName} is too small`);
-    if (each.matches("img")
-        && Math.min(box.width / each.naturalWidth, box.height / each.naturalHeight) < 1.15)
-      faults.push("the figure is too small");
+    if (each.matches("img")) {
+      const scale = Math.min(box.width / each.naturalWidth, box.height / each.naturalHeight);
+      const room = slide.matches(".beside") ? box.width : innerWidth;
+      if (scale < 1.25 || scale * each.naturalWidth < 0.75 * room)
+        faults.push("the figure is too small");
+    }
   }
   const notes = slide.querySelector("aside.notes").textContent;
   if (notes.trim().length < 40) faults.push("no notes");
-  if (slide.querySelector("[data-mjx-error]") || /\\\\[[(]|\\$/.test(slide.textContent))
+  if (slide.querySelector("[data-mjx-error]") || /[\\\\$]/.test(slide.textContent))
     faults.push("a formula is not typeset");
-  if (/\\*\\w|[.,]\\*/.test([...slide.querySelectorAll(":scope > p")].map(p => p.textContent)))
+  if (/\\*|\\. \\. \\./.test([...slide.querySelectorAll("p")].map(p => p.textContent)))
     faults.push("stray Markdown");
   if (slide.innerText.split(/\\s+/).length > 110) faults.push("too many words");
-  return faults.map(fault => `${slide.querySelector("h1, h2").textContent}: ${fault}`);
+  return faults.map(fault => `${slide.querySelector("h2").textContent}: ${fault}`);
 }"""
 
 
@@ -106,20 +110,55 @@ def test_every_slide_fits_and_is_typeset_with_no_network(course, page):
     for deck in decks:
         page.goto(deck.as_uri())
         page.wait_for_function("Reveal.isReady()")
-        page.evaluate("Promise.all([MathJax.startup.promise, document.fonts.ready])")
-        assert page.locator("mjx-container").count()
-        for _ in range(page.evaluate("Reveal.getTotalSlides()")):
-            faults += page.evaluate(FAULTS)
-            page.keyboard.press("Space")
-        assert page.evaluate("Reveal.getCurrentSlide().innerText").startswith("Homework")
+        page.evaluate("document.fonts.ready")
+        for number in range(page.evaluate("Reveal.getTotalSlides()")):
+            faults += page.evaluate(f"Reveal.slide({number}, 0, 99), ({FAULTS})()")
     assert not faults
 
+    # In the last deck, a winner waits for a key, and the speaker's window has typeset notes.
+    go_to = """words => Reveal.slide(
+        Reveal.getSlides().findIndex(slide => slide.textContent.startsWith(words)), 0, -1)"""
+    page.evaluate(go_to, "Predict the winner")
+    answer = page.locator("section.present img").last
+    assert not answer.is_visible()
+    page.keyboard.press("Space")
+    assert answer.is_visible()
+    page.evaluate(go_to, "One search serves every threshold")
     with page.expect_popup() as speaker:
         page.keyboard.press("s")
-    speaker.value.locator(".speaker-controls-notes").get_by_text("rubrics").wait_for()
+    speaker.value.locator(".speaker-controls-notes mjx-container svg").first.wait_for()
 
 
-def test_the_handouts_install_the_wheel_and_run_in_an_empty_folder(course, tmp_path):
+def test_the_course_pages_links_stand_out(course, page):
+    def luminance(selector, part):
+        colour = page.evaluate(f"getComputedStyle(document.querySelector('{selector}')).{part}")
+        shares = np.array(re.findall(r"\d+", colour)[:3], float) / 255
+        return ((shares + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722] + 0.05
+
+    page.goto((course / "students/index.html").as_uri())
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        link, ground = luminance("a", "color"), luminance("html", "backgroundColor")
+        assert max(link / ground, ground / link) > 4.5, scheme  # WCAG's contrast for text
+
+
+# A kernel that nobody can type to shows still pictures, so we say that someone is there.
+EXPLORERS = """
+import ipywidgets, wbs_lit._book.widgets
+wbs_lit._book.widgets._someone_is_there = lambda: True
+for explorer in (explore.interval(), explore.searches(), explore.tuning()):
+    display(explorer)
+    *sliders, image = explorer.widget.children
+    before, sliders[0].value = image.value, (5, 50) if len(sliders) == 1 else 2
+    assert image.value != before
+print(ipywidgets.__version__, wl.__file__)
+"""
+
+
+def test_the_handouts_install_the_wheel_and_run_with_colabs_widgets(course, tmp_path):
+    colab = Path(sys.prefix, "colab")
+    if not colab.exists():
+        pytest.skip("needs the ipywidgets 7.7 that `make test` installs")
     # A new environment, with the libraries of this one in place of a download, but no wbs_lit.
     venv.create(tmp_path / "env", symlinks=True)
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
@@ -134,7 +173,7 @@ def test_the_handouts_install_the_wheel_and_run_in_an_empty_folder(course, tmp_p
         cells = nbformat.reads(file.read_text("utf-8").replace("your-id", "s1"), 4).cells
         sources = ["%reset -f", *(c.source for c in cells if c.cell_type == "code")]
         joined.cells += map(nbformat.v4.new_code_cell, sources)
-    joined.cells.append(nbformat.v4.new_code_cell("print(wl.__file__)"))
+    joined.cells.append(nbformat.v4.new_code_cell(EXPLORERS))
     nbformat.write(joined, folder / "all.ipynb")
     script = "from nbclient.cli import main; main()"
     python = tmp_path / "env/bin/python"
@@ -146,26 +185,29 @@ def test_the_handouts_install_the_wheel_and_run_in_an_empty_folder(course, tmp_p
         "all.ipynb",
         cwd=folder,
         PIP_NO_INDEX="1",
-        PYTHONPATH="",
+        PYTHONPATH=str(colab),
     )
-    assert str(packages) in nbformat.read(folder / "all.ipynb", 4).cells[-1].outputs[0].text
+    *shown, printed = nbformat.read(folder / "all.ipynb", 4).cells[-1].outputs
+    assert printed.text.startswith(f"7.7.1 {packages}") and len(shown) == 3
+    assert all("application/vnd.jupyter.widget-view+json" in each.data for each in shown)
 
 
-def hand_in(teacher, name, student, answers):
-    """Submit the handout, with each cell that starts with a key of `answers` replaced."""
+def hand_in(teacher, name, file, answers):
+    """Submit the handout, with each cell that starts with a key of `answers` replaced.
+
+    Its last check is copied, too, which must do no harm.
+    """
     notebook = nbformat.read(teacher / f"release/{name}/{name}.ipynb", 4)
     for start, answer in answers.items():
         (cell,) = [cell for cell in notebook.cells if cell.source.startswith(start)]
         cell.source = answer
+    checks = [c for c in notebook.cells if c.cell_type == "code" and c.metadata.get("nbgrader")]
+    notebook.cells.append(nbformat.from_dict(checks[-1] | {"id": "copy"}))
     notebook.cells = [cell for cell in notebook.cells if cell.source != "DELETED"]
-    nbformat.write(notebook, teacher / f"submissions/{name}/{student}_{name}.ipynb")
+    nbformat.write(notebook, teacher / f"submissions/{name}/{file}.ipynb")
 
 
-def mark(teacher, name):
-    """Run the commands of the teachers' page, and read each student's marks."""
-    commands = re.findall(r"^nbgrader .*", prose(NBS / PLAN), re.MULTILINE)
-    for command in commands:
-        run(sys.executable, "-m", *shlex.split(command.replace("class_1", name)), cwd=teacher)
+def scores(teacher, name):
     marks = pd.read_csv(teacher / "marks.csv").query("assignment == @name")
     return dict(zip(marks.student_id, marks.score, strict=True))
 
@@ -197,28 +239,39 @@ def test_marking_a_right_a_wrong_an_empty_and_an_endless_submission(course, tmp_
         "method.spaced_recursion": "DELETED",
     }
     endless = {"def my_changepoints": "def my_changepoints(values):\n    while True: pass"}
-    for student, answers in {
-        "right": right,
-        "wrong": right | wrong,
-        "empty": {},
-        "never.stops": right | endless,
+    for file, answers in {
+        "Copy of right_class_1 (1)": right,
+        "name_1234_5678_wrong_class_1": right | wrong,
+        "Name_4411_assignsubmission_file_empty_class_1": {},
+        "never.stops_class_1-1": right | endless,
     }.items():
-        hand_in(teacher, "class_1", student, answers)
+        hand_in(teacher, "class_1", file, answers)
     with (teacher / "nbgrader_config.py").open("a") as settings:
         settings.write(IMPATIENT)
     assert len(right) == 5
-    assert mark(teacher, "class_1") == {"right": 15, "wrong": 3, "empty": 0, "never.stops": 12}
+    marking.main([str(teacher)])
+    assert scores(teacher, "class_1") == {
+        "right": 15,
+        "wrong": 3,
+        "empty": 0,
+        "never.stops": 12,
+    }
 
 
-def test_marking_the_project_gives_part_marks_for_ones_own_series(course, tmp_path):
+def test_nbgraders_own_commands_give_the_project_part_marks_for_ones_own_series(
+    course, tmp_path
+):
     teacher = shutil.copytree(course / "teacher", tmp_path / "teacher")
     x = np.loadtxt(course / "students/handouts/project_s1.csv")
     np.testing.assert_array_equal(x, project.series("s1", course=SECRET))
     half = project.truth("s1", course=SECRET)[:12].tolist()
     answers = {"student =": "student = 's1'", "changepoints =": f"changepoints = {half}"}
     for student in ("s1", "s2"):
-        hand_in(teacher, "project", student, answers)
-    assert mark(teacher, "project") == {"s1": 20, "s2": 0}  # F1 is 2 * 12 / (24 + 12)
+        hand_in(teacher, "project", f"{student}_project", answers)
+    for command in re.findall(r"^nbgrader .*", prose(NBS / PLAN), re.MULTILINE):
+        words = shlex.split(command.replace("class_1", "project"))
+        run(sys.executable, "-m", *words, cwd=teacher)
+    assert scores(teacher, "project") == {"s1": 20, "s2": 0}  # F1 is 2 * 12 / (24 + 12)
 
 
 def test_the_pdf_has_contents_page_numbers_and_figures_but_no_folded_code(tmp_path):

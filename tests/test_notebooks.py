@@ -44,6 +44,8 @@ def check_by_running(file, folder, scratch):
 
 @each_notebook
 def test_it_runs_and_gives_its_saved_outputs(file, tmp_path):
+    if all(cell.cell_type != "code" for cell in nbformat.read(file, as_version=4).cells):
+        pytest.skip("it has no code")
     # The kernel works in a copy, so a notebook that writes a file leaves the repository alone.
     shutil.copytree(NBS, tmp_path / "nbs")
     shutil.copytree(NBS.parent / "tests/data", tmp_path / "tests/data")

@@ -19,23 +19,13 @@ import numpy as np
 
 from .chapters import prose, read_cells, title, unlink
 from .handouts import RUBRICS, handout, project_handout
+from .marking import release
 from .plan import Lesson, read_plan
 from .printing import REDRAW, pandoc, write_book, write_pdf
 from .slides import write_slides
 from ..exercises import project
 
 # %% ../../nbs/5_internals/course/build.ipynb #faf66423
-_NBGRADER = r"""c = get_config()
-c.CourseDirectory.course_id = "wbs"
-c.ZipCollectApp.collect_directory_structure = "{collect_step}/{assignment_id}"
-c.ZipCollectApp.archive_directory = "submissions"
-c.FileNameCollectorPlugin.named_regexp = (
-    r".*[/\\](?P<student_id>[\w.-]+)_(?P<file_id>class_\d+|one_class|project)\.ipynb"
-)
-c.Execute.timeout = 60  # seconds for each cell
-c.ClearSolutions.code_stub = {"python": ""}
-c.ClearSolutions.text_stub = "*Your answer here.*"
-"""
 EXAM = Path("5_internals/course/exam_bank.ipynb")
 
 
@@ -68,8 +58,7 @@ def _write_handouts(root: Path, out: Path, url: str, secret: str, ids: list[str]
     for student in ids:
         values = project.series(student, course=secret)
         np.savetxt(teacher / f"source/project/project_{student}.csv", values, "%.2f")
-    (teacher / "nbgrader_config.py").write_text(_NBGRADER, "utf-8")
-    _run("nbgrader", "generate_assignment", "*", folder=teacher)
+    release(teacher)
     for file in teacher.glob("release/*/*"):
         shutil.copy(file, public)
 
@@ -116,7 +105,13 @@ def _front_page(lessons: list[Lesson], folder: Path) -> str:
         f"installs the package, {link(next(folder.glob('handouts/*.whl')))}.",
     ]
     options = ["--standalone", "--metadata=title:Wild binary segmentation"]
-    style = ["-Vmaxwidth=56em", "-Vmainfont=sans-serif", "-Vlinkcolor=#0072b2"]
+    links = "a, a:visited { color: #0072b2; }"
+    links += "@media (prefers-color-scheme: dark) { a, a:visited { color: #8fd0f7; } }"
+    style = [
+        "-Vmaxwidth=56em",
+        "-Vmainfont=sans-serif",
+        f"-Vheader-includes=<style>{links}</style>",
+    ]
     return pandoc("\n\n".join(text), *options, *style)
 
 # %% ../../nbs/5_internals/course/build.ipynb #5c9c95ee
@@ -148,7 +143,8 @@ def main(arguments: list[str] | None = None) -> None:
             raise ValueError("--url must be a plain address, such as https://example.org/wbs.")
         if to.exists() and {file.name for file in to.iterdir()} - {"students", "teacher"}:
             raise ValueError(f"{to} holds other files. Choose a new folder with --to.")
-        if [*to.glob("teacher/submissions/*/*"), *to.glob("teacher/submitted")]:
+        handed_in = filter(Path.is_file, to.glob("teacher/submissions/**/*"))
+        if [*handed_in, *to.glob("teacher/submitted")]:
             raise ValueError(f"{to} holds students' work. Choose a new folder with --to.")
         pandoc("")
         with TemporaryDirectory() as scratch:
