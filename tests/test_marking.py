@@ -99,7 +99,7 @@ def teacher(released, tmp_path, capsys):
         "Name_4411_assignsubmission_file_ID_class_1.ipynb",
         "Zoë O'Neil_4411_assignsubmission_file/Copy of ID_class_1.ipynb",
         "name_1234_5678_ID_class_1.ipynb",
-        "week 1/name_LATE_1234_5678_ID_class_1-2.ipynb",
+        "week_2026_01_30/name_LATE_1234_5678_ID_class_1-2.ipynb",
         "Class 1_jdoe_attempt_2026-01-30-15-00-00_ID_class_1.ipynb",
     ],
 )

@@ -22,8 +22,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_raw_
 # %% ../../nbs/5_internals/course/submissions.ipynb #17f7888b
 _PLATFORMS = [
     r"(?:^|/)[^/]+_(\d+)_assignsubmission_file_?/?",  # Moodle, with or without folders
-    r"(?:^|/)[^\W_][^_/]*_(?:late_)?(\d+)_\d+_",  # Canvas
-    r"(?:^|/)[^/]+_([^_/]+)_attempt_[\d-]+_",  # Blackboard
+    r"(?:^|/)[^\W_][^_/]*_(?:late_)?(\d+)_\d+_(?!.*/)",  # Canvas
+    r"(?:^|/)[^/]+_([^_/]+)_attempt_[\d-]+_(?!.*/)",  # Blackboard
 ]
 
 
