@@ -41,7 +41,7 @@ export: $(VENV)/.dev  ## write wbs_lit/ from the notebooks, and clear numba's ca
 	find wbs_lit -name '*.nb[ic]' -delete
 
 notebooks: export  ## run NOTEBOOKS and save their outputs
-	$(BIN)/jupyter execute --inplace $(NOTEBOOKS)
+	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(NOTEBOOKS)
 	$(BIN)/nbdev-clean
 	$(MAKE) readme
 

@@ -13,7 +13,7 @@ import pytest
 
 import wbs_lit as wl
 from wbs_lit.__main__ import main
-from wbs_lit._joint import progress
+from wbs_lit._recipe import waiting
 
 NAMES = ["=1+1", "<b>$\\nope$</b>", "007"]
 
@@ -68,10 +68,13 @@ def test_only_a_terminal_sees_progress(terminal, monkeypatch):
         def isatty(self):
             return terminal
 
-    monkeypatch.setattr(progress, "PATIENCE", 0)
+    monkeypatch.setattr(waiting, "PATIENCE", 0)
     monkeypatch.setattr(sys, "stderr", stream := Stream())
     wl.segment_jointly(table())
     assert ("/3 columns" in stream.getvalue()) == terminal
+    assert "moves" not in stream.getvalue()
+    wl.segment(np.random.default_rng(0).normal(size=100).cumsum())
+    assert ("moves" in stream.getvalue()) == terminal
 
 
 @pytest.fixture

@@ -36,6 +36,7 @@ def check_by_running(file, folder, scratch):
     folders = [str(scratch), environment.get("PYTHONPATH")]
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
     environment["PYTHONWARNINGS"] = "error:A stored study is out of date"
+    environment["TQDM_DISABLE"] = "1"  # a slow machine would show a bar
     saved, fresh = (nbformat.read(file, as_version=4) for _ in range(2))
     NotebookClient(fresh, timeout=600).execute(cwd=str(folder), env=environment)
     stale = "\n".join(stale_outputs(saved, fresh))

@@ -13,7 +13,7 @@ import wbs_lit as wl
 from wbs_lit._book.cases import ar, dated
 from wbs_lit._book.field import FIELD
 from wbs_lit._engine.edits import KNOWN
-from wbs_lit._engine.kalman import BEND, JUMP, OUTLIER, Noise, Track, scan, whiten
+from wbs_lit._engine.kalman import BEND, JUMP, OUTLIER, Noise, Track, scan, whiten, whiten_each
 from wbs_lit._input.series import observe
 from wbs_lit._recipe import constants
 from wbs_lit._recipe.data import Rules, on_linear_scale
@@ -162,3 +162,30 @@ def test_the_price_of_changes_ignores_their_order_and_direction():
     lengths, stairs = [20, 20, 20, 20, 31, 31, 31, 31], np.arange(8) * 12
     shuffled = score([31, 20, 20, 31, 20, 31, 31, 20], [0, 36, 12, 24, 84, 48, 72, 60])
     assert score(lengths, stairs) == pytest.approx(shuffled, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "noise", [Noise(1.0), Noise(0.7, 0.0, 0.3), Noise(0.3, 0.5, 0.1, 0.1, 0.6, -0.2)]
+)
+@pytest.mark.parametrize("last", [0, JUMP | BEND])
+def test_four_noises_at_once_are_each_noise_alone(noise, last):
+    rng, marks = np.random.default_rng(0), np.zeros(500, np.uint8)
+    marks[[0, 90, 91, 300, 499]] = JUMP, JUMP, OUTLIER, BEND, last
+    gaps, spread, scales = np.exp(3 * rng.normal(size=(3, 500)).clip(-1, 1))
+    track = Track(rng.normal(size=500), gaps, spread, marks, scales)
+    noises = [noise._replace(white=white) for white in (0.1, 1.0, 1e3)]
+    squares, logs, whitened = whiten_each(track, noises)
+    for k, alone in enumerate(whiten(track, each) for each in noises):
+        assert (squares[k], logs[k]) == pytest.approx(alone[:2], rel=1e-6)
+        np.testing.assert_allclose(whitened[:, k], alone[2], atol=1e-5)
+    assert np.isinf(logs).all() == bool(last)
+
+
+@pytest.mark.parametrize("even", [True, False])
+def test_a_thousand_plain_steps_are_steps(even):
+    rng, size = np.random.default_rng(1), 50_000
+    segments = np.arange(size) // 50 if even else (rng.random(size) < 0.02).cumsum()
+    x = rng.normal(0, 5, size)[segments] + rng.normal(size=size)
+    seg = wl.segment(x)
+    assert seg.recipe == "flat segments + independent noise"
+    assert seg.changepoints.size > 0.9 * wl.ssic(wl.wbs(x)).changepoints.size

@@ -33,6 +33,7 @@ from ._recipe.measurements import Measurements, measurements
 from ._recipe.notes import notes, recipe
 from ._recipe.score import Model
 from ._recipe.turns import turns
+from ._recipe.waiting import waiting
 from ._results.changes import heights_of
 from ._results.fits import Fit
 from ._results.segmentations import Segmentation
@@ -211,6 +212,11 @@ def segment(
         Its `model`, `period`, `outliers`, `noise` and `scale` say what was chosen, and its
         `notes` give any reasons for caution. `changes()` lists what changed, `effects` has
         the regressors' coefficients, and `score` is the number that was minimised.
+
+    Notes
+    -----
+    After two seconds, a terminal or a notebook shows that the search goes on. To go without,
+    set the environment variable `TQDM_DISABLE=1`.
     """
     # Check.
     (series, given), _ = weighted(x, weights, nan_policy), generator(seed)
@@ -225,10 +231,11 @@ def segment(
     one_of("scale", scale, ("auto", "linear", "log"))
     # Search.
     family = family_of(series, measured := measurements(series, given), rules, scale, lengths)
-    models = best_models(measured, family, steps=model in ("auto", "steps"))
+    with waiting():
+        models = best_models(measured, family, steps=model in ("auto", "steps"))
+        best, is_free = models[0], model != "variance" and limits.exactly is None
+        rival = close_rival(models, family) if is_free else None
     # Report.
-    best, is_free = models[0], model != "variance" and limits.exactly is None
-    rival = close_rival(models, family) if is_free else None
     if (
         noise == "auto"
         and "drift" not in rules.noises

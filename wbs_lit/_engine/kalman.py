@@ -131,7 +131,7 @@ def _advance(track: Any, t: int, noise: Any, has_ar: bool, state: Any, product: 
 # %% ../../nbs/5_internals/engine/kalman.ipynb #fb4d76d4
 @fused_inlined
 def _run_level(track: Any, noise: Any, stored: Floats, span: Any, work: Floats) -> Any:
-    """The filter of a level alone, up to the first bend: that place, the squares and the logs."""
+    """Filter a level alone, up to the first bend. Return that place, the squares and logs."""
     (y, gaps, spread, marks, scales), white, drift = track, noise[0], noise[2]
     m, top, below, unmet, squares, logs = stored[0], stored[4], 1.0, stored[14], 0.0, 0.0
     (t, stop), one = span, as_unsigned(1)

@@ -95,7 +95,7 @@ def _draw(outcome: Outcome, j: int, column: Member) -> None:
         return
     fit = drawn(series, measurements(series), column.given(changes), splits)
     outcome.levels[j] = series.unscaled(fit["level"])
-    outcome.seasons[j] = None if fit["season"] is None else series.unscaled(fit["season"])
+    outcome.seasons[j] = series.unscaled(fit["season"]) if "season" in fit else None
     outcome.sizes[j, moved] = series.unscaled(
         np.diff(fit["heights"], axis=0)[0] * ~fit["joined"]
     )

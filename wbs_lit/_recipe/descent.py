@@ -24,6 +24,7 @@ from .shapes import from_outliers, to_cuts, to_outliers, to_ramps
 from .spreads import fit_spread
 from .starts import starts
 from .trades import add_steps, drop_steps, trade_with_regressors
+from .waiting import on_move
 
 # %% ../../nbs/5_internals/recipe/descent.ipynb #05fc8e18
 Move = Callable[[Model], Model]
@@ -41,10 +42,11 @@ def descend(
     model: Model, moves: Sequence[Move], bar: float = math.inf, seen: Container[object] = ()
 ) -> Model:
     """Make each move that lowers the score, until none does, or it is hopeless or seen."""
-    idle = 0
+    idle, count = 0, on_move.get() or (lambda: None)
     for _ in range(constants.ROUNDS):
         before = model.score
         for move in moves:
+            count()
             rival, idle = move(model), idle + 1
             least = constants.TOLERANCE if rival.marks is model.marks else KNOWN
             if rival.score < model.score - least:

@@ -160,7 +160,7 @@ class Form:
         terms += 0 if regressors is None else len(regressors)
         refund = 0.0 if rules.testing else c.REFUND
         rest = refund, c.FEW, c.MANY, c.OUTLIER, size, floor, self.data.quiet, terms
-        return Prices(*map(float, (*kinds, *rest)), *persistence(self.noise))
+        return Prices(*map(float, (*kinds, *rest, *persistence(self.noise))))
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #7a389e83
 def _price_of_known(form: Form, numbers: tuple[float, ...]) -> float:

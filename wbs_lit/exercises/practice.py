@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['one_pass', 'poisson_contrast', 'multiscale_cost', 'isolating_share', 'inflation', 'longest_run', 'seasonal_profile',
-           'turn_share', 'joint_distance', 'joint_strength', 'chance_moved']
+           'turn_share', 'joint_distance', 'joint_strength', 'chance_moved', 'placebo_p']
 
 # %% ../../nbs/4_practice/99_solutions.ipynb #ddf7fb07
 import math
@@ -278,5 +278,20 @@ chance_moved = Exercise(
     mistakes={
         "Weigh the two densities by the prior.": lambda z, _, t: _chance_moved(z, 0.5, t),
         "Those are the odds.": lambda z, share, t: 1 / (1 / _chance_moved(z, share, t) - 1),
+    },
+)
+
+# %% ../../nbs/4_practice/99_solutions.ipynb #f6c91cf3
+def _placebo_p(x: Floats, b: int) -> float:
+    moves = np.abs(np.diff(x))
+    return float(np.mean(moves >= moves[b - 1]))
+
+# %% ../../nbs/4_practice/99_solutions.ipynb #fce02cae
+placebo_p = Exercise(
+    _placebo_p,
+    cases=varied_cases(_draw_walk, smallest=6),
+    mistakes={
+        "The move at b is x[b] - x[b - 1].": lambda x, b: _placebo_p(x, b + 1),
+        "The move at b counts too.": lambda x, b: _placebo_p(x, b) - 1 / (x.size - 1),
     },
 )
