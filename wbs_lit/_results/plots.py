@@ -134,7 +134,10 @@ def _draw_dates(time: NDArray[Any], groups: dict[str, NDArray[np.bool_]], ax: Ax
     for verdict, dashes in _DASHES.items():
         if (dates := time[groups[verdict]]).size:
             colour = "#555555" if verdict == "doubtful" else _CHANGE
-            ends, label = np.tile([0, 1, np.nan], dates.size), verdict.replace("doubtful", "_")
+            ends, label = (
+                np.tile([0, 0.9 if verdict == "doubtful" else 1, np.nan], dates.size),
+                verdict.replace("doubtful", "_"),
+            )
             ax.plot(
                 dates.repeat(3), ends, dashes, c=colour, lw=1, zorder=0.5, label=label, **style
             )
@@ -160,8 +163,10 @@ def draw_fit(fit: Fit, intervals: Ints | None, p_values: Floats | None, ax: obje
         ax.plot(time, series.unscaled(fit.curve()), color=_SEASON, lw=0.8, label=label)
     _draw_trend(fit, time, ax)
     if fit.untreated is not None:
+        later = series.positions(fit.splits[fit.named()])[1:]  # each gets a curve of its own
+        curve = np.insert(time, later, time[later]), np.insert(fit.untreated, later, np.nan)
         label = "without the known change"
-        ax.plot(time, series.unscaled(fit.untreated), "--", color="black", lw=1.2, label=label)
+        ax.plot(curve[0], series.unscaled(curve[1]), "--", color="black", lw=1.2, label=label)
     if fit.model == "variance":
         _draw_spread(fit, time, ax)
     if fit.outliers is not None:
