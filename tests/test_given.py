@@ -303,3 +303,21 @@ WALK = pd.Series(np.arange(48.0) ** 2, MONTHLY.index)
 def test_bad_arguments_are_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         wl.segment(MONTHLY, **options)
+
+
+@pytest.mark.parametrize("known", [100, 203])
+def test_a_known_change_is_tested_where_the_model_is_contradicted(known):
+    rng = np.random.default_rng(20)
+    x = noisy(steps([0, 12], 200) + 15 * (rng.random(400) < 0.3), rng)
+    seg = wl.segment(x, known=known)
+    assert any("residuals" in note for note in seg.notes)
+    assert seg.changes().set_index("changepoint").p_value[known] > 0.01
+
+
+@pytest.mark.parametrize("known", [1, 49])
+def test_a_known_jump_may_have_one_point_on_a_side(known):
+    x = noisy(steps([0, 20], [known, 50 - known]), np.random.default_rng(21))
+    row = wl.segment(x, known=known).changes().iloc[0]
+    assert row.changepoint == known
+    assert abs(row["size"] - 20) < 4
+    assert row.p_value < 1e-6

@@ -49,9 +49,8 @@ def _slopes(model: Model, time: Floats) -> Floats:
 def _chords(level: Floats, time: Floats, splits: Ints, joined: Any) -> Floats:
     """The slope from the start of each segment to its end."""
     firsts, lasts = np.append(0, splits - joined), np.append(splits, level.size) - 1
-    chords: Floats = (level[lasts] - level[firsts]) / np.maximum(
-        time[lasts] - time[firsts], 1e-300
-    )
+    spans = time[lasts] - time[firsts]
+    chords: Floats = (level[lasts] - level[firsts]) / np.where(spans > 0, spans, np.inf)
     return chords
 
 # %% ../../nbs/5_internals/recipe/levels.ipynb #b00b7e62

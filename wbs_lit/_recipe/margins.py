@@ -33,7 +33,7 @@ from .._results.fits import Profile
 def _event(model: Model, place: int) -> Ints:
     """A change, with the smaller jumps close by that go the same way."""
     near = model.found[np.abs(model.found - place) < constants.SHORT]
-    if near.size == 1 or not model.marks[place] & JUMP:
+    if near.size == 1 or place not in near or not model.marks[place] & JUMP:
         return np.array([place])
     moves = model.level[near] - model.level[near - 1]
     shares = moves / (moves[near == place].item() or 1)
@@ -116,7 +116,9 @@ def p_values(model: Model, rivals: Sequence[Rival]) -> Floats:
         rivals = [*rivals, *((m.score - model.score, m.changes, False) for m in bare)]
     values = np.maximum(values, _chances(model, _leads(model, rivals)))
     if tested.size and contradictions(model):
-        values = np.maximum(values, free_p_values(model, np.argsort(-rises)))
+        free = free_p_values(model, np.argsort(-rises))
+        events = (changes.searchsorted(_event(model, place)) for place in changes)
+        values = np.maximum(values, [free[event].min() for event in events])
     return np.array([values.max(axis=0), values.max(axis=0) if drifts else values[1]])
 
 # %% ../../nbs/5_internals/recipe/margins.ipynb #adcd5ef0

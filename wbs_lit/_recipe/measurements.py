@@ -98,14 +98,16 @@ def measurements(series: Observations, given: Given | None = None) -> Measuremen
     """Drop the copies from a series, and see how finely it was measured."""
     y, given = series.scaled, given or Given()
     time = None if series.kept is None and series.clock is None else series.time()
+    columns = None if given.regressors is None else series.observed(given.regressors.T)
     ties = bool((y[1:] == y[:-1]).any())
     if (places := _fresh(y, run_starts(y)) if ties else None) is not None:
         places = np.union1d(places, given.known)  # so that a known change keeps its date
+        if columns is not None:  # and no regressor becomes constant
+            places = np.union1d(places, np.abs(columns).argmax(axis=0))
+            columns = columns[places]
         y, time = y[places], series.time()[places]
         weights = None if given.weights is None else given.weights[places]
         given = given._replace(known=places.searchsorted(given.known), weights=weights)
-    columns = None if given.regressors is None else series.observed(given.regressors.T)
-    if columns is not None:
-        columns = np.ascontiguousarray((columns if places is None else columns[places]).T)
+    columns = None if columns is None else np.ascontiguousarray(columns.T)
     resolution = _resolution(y) if ties else 0.0
     return Measurements(y, time, places, resolution, np.ones(y.size), given, columns)

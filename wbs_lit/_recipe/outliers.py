@@ -40,6 +40,7 @@ def blank_model(data: Data, width: int = 5) -> Model:
     sd = max(sd, math.sqrt(data.floor))
     sds = sd if data.scales is None else sd * np.sqrt(data.scales.clip(1))
     wild = np.flatnonzero(np.abs(spikes) > constants.WILD * sds)
+    wild = np.setdiff1d(wild, [data.known - 1, data.known])  # no segment may be all wild
     for cycle in data.rules.cycles:
         sides = wild + np.array([[-cycle.period], [cycle.period]])
         sides = np.where((sides >= 0) & (sides < y.size), sides, sides[::-1] % y.size)

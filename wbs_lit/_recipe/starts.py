@@ -98,4 +98,4 @@ def starts(data: Data) -> list[Model]:
     stories = list(_stories(data))
     bar = best_of(*stories).score + constants.MARGIN * math.log(data.y.size)
     hope = constants.HOPE
-    return [m for m in stories if not m.changes.size or m.score - hope * m.changes.size < bar]
+    return [m for m in stories if not m.found.size or m.score - hope * m.changes.size < bar]
