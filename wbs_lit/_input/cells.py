@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 
 from .files import Request
-from .layout import MEASURED, NOTE, Layout, has_measure
+from .layout import NOTE, Layout
 from .numbers import MISSING, Column, Habit, both_readings, decimal_mark
+from .records import MEASURED, has_measure
 
 # %% ../../nbs/5_internals/input/cells.ipynb #045d7787
 _MISSING = [form(word) for word in MISSING for form in (str.lower, str.upper, str.title)]

@@ -17,9 +17,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .cells import load_cells
-from .dates import Times, dates_from_numbers, part_of_year, read_dates
+from .dates import Times, read_dates
 from .files import UNSAVED, Request, plain_name
-from .layout import NOTE, TOTAL, Layout, is_time_word, is_title, kind_of
+from .headers import is_time_word
+from .layout import NOTE, Layout, is_title
 from wbs_lit._input.numbers import (
     Column,
     Habit,
@@ -28,6 +29,8 @@ from wbs_lit._input.numbers import (
     not_a_number,
     read_numbers,
 )
+from .records import TOTAL, kind_of
+from .serials import dates_from_numbers, part_of_year
 from .series import Floats
 from wbs_lit._input.time_columns import (
     COUNTER,

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from .cells import habit_of
-from .dates import month_number
 from .files import Request, find_name, listed, plain_name, read_bytes, text_of
-from .layout import Layout, find_layout, find_separator, kind_of
+from .layout import Layout, find_layout
+from .records import find_separator, kind_of
 from .rows import Rows, index_of, second_table
+from .spellings import month_number
 from wbs_lit._input.time_columns import (
     COUNTER,
     calendar_parts,

@@ -14,11 +14,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .dates import dates_from_numbers, month_number
 from .files import Request, find_name, plain_name, words_of
-from .layout import Layout, is_time_word
+from .headers import is_time_word
+from .layout import Layout
 from .numbers import Column, Habit, both_readings
+from .serials import dates_from_numbers
 from .series import Floats
+from .spellings import month_number
 
 # %% ../../nbs/5_internals/input/time_columns.ipynb #da099c30
 _PARTS = {
