@@ -323,7 +323,12 @@ def test_no_header_or_no_time(read):
 
 def test_choosing_columns(read):
     frame = pd.DataFrame(
-        {"Net Sales ": VALUES, "Shipped": DAYS.shift(3), "Date": DAYS, "2024": 1.0}
+        {
+            "Net Sales ": VALUES,
+            "Shipped": DAYS.shift(3),
+            "Date": DAYS,
+            "2024": 1.0 + np.arange(45) % 2,
+        }
     )
     content = frame.to_csv(index=False)
     with pytest.raises(ValueError, match="'Net Sales', '2024'.*column="):
@@ -351,7 +356,7 @@ def test_disorder_and_repeats(read):
     with pytest.warns(UserWarning, match="row 47.*duplicate of row 46"):
         assert read(CSV + LINES[-1]).size == 46
     shops = "shop,date,x\n" + "".join(f"{shop},{line}\n" for line in LINES for shop in "AB")
-    with pytest.raises(ValueError, match="several series, one for each 'shop'.*time=False"):
+    with pytest.raises(ValueError, match="several series, one for each 'shop'.*by='shop'"):
         read(shops)
     with pytest.raises(ValueError, match="several series, one for each 'shop'"):
         read(shops.replace("A", "1").replace("B", "2"), "x")

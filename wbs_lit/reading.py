@@ -35,9 +35,17 @@ def _name_or_place(argument: str, value: object) -> str | int:
     raise TypeError(f"{argument} must be one name or one position, got {value!r}.")
 
 
+def _several(argument: str, given: object) -> list[object]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [] if given is None else [given]
+    if not (names := [*given]):
+        raise ValueError(f"{argument} is empty. Name some columns, or leave it out.")
+    return names
+
+
 @contextmanager
 def _table(
-    path: object, argument: str, columns: Iterable[object], *options: Any
+    path: object, argument: str, columns: list[object], by: list[object], *options: Any
 ) -> Iterator["Table"]:
     """The table in a file. Its warnings are given once the caller has read its columns."""
     from wbs_lit._input.files import OUT_OF_MEMORY, Request, local_path
@@ -55,6 +63,7 @@ def _table(
         missing=_codes(missing),
         encoding=encoding,
         across=flag("across", across),
+        by=tuple(_name_or_place("by", column) for column in by),
         column_argument=argument,
     )
     try:
@@ -77,14 +86,15 @@ def read_series(
     encoding: str | None = None,
     across: bool = False,
 ) -> "pd.Series":
-    """Read one series from a CSV, TSV or text file, or an .xlsx, .xls or .ods workbook.
+    """Read one series from a CSV, text or Parquet file, or an .xlsx, .xls or .ods workbook.
 
     Anything ambiguous, or not a number, raises a ValueError that names the row and the way out.
 
     Parameters
     ----------
     path : str or path
-        A local file of at most 1 GiB, gzipped, zipped or not. A workbook may unpack to 256 MiB.
+        A local file of at most 1 GiB, which may be packed as .gz, .xz, .bz2 or .zip. A workbook
+        may unpack to 256 MiB. Parquet needs pyarrow, and may have 50 million cells.
     column, time, sheet : str or int, optional
         The values, the times and the sheet: a name, in any case, or a position from 0. Each is
         found if there is only one. `time=False` takes the rows as they come.
@@ -108,7 +118,7 @@ def read_series(
     from wbs_lit._input.files import listed
 
     options = time, dayfirst, sheet, decimal, missing, encoding, across
-    with _table(path, "column", [] if column is None else [column], *options) as table:
+    with _table(path, "column", [] if column is None else [column], [], *options) as table:
         if len(names := [table.names[at] for at in table.values]) > 1:
             raise ValueError(
                 f"The file has {len(names):,} columns of numbers: {listed(names)}. "
@@ -124,6 +134,7 @@ def read_table(
     path: str | os.PathLike[str],
     columns: str | int | Iterable[str | int] | None = None,
     *,
+    by: str | int | Iterable[str | int] | None = None,
     time: str | int | None = None,
     dayfirst: bool | None = None,
     sheet: str | int | None = None,
@@ -140,7 +151,12 @@ def read_table(
         A local file, of any kind that `read_series` takes.
     columns : str, int or list of them, optional
         Names, in any case, or positions from 0. By default every column of numbers is read,
-        but for the time and row counters, and a warning names any columns of text.
+        but for the time and row counters. A warning names any that are constant, or are text.
+    by : str, int or list of them, optional
+        The columns that name the series in a long table, which has a row for each name and
+        time, in any order. The result has a column for each name, with NaN where it has no
+        row. Names are text. The parts of one are joined by " / ", with the name of the column
+        of values last if there are several.
     time, dayfirst, sheet, decimal, missing, encoding, across : optional
         As for `read_series`.
 
@@ -154,16 +170,15 @@ def read_table(
 
     from wbs_lit._input.files import listed
 
-    one = isinstance(columns, str) or not isinstance(columns, Iterable)
-    wanted = [] if columns is None else [columns] if one else [*columns]  # type: ignore[misc]
-    if columns is not None and not wanted:
-        raise ValueError("columns is empty. Name some, or leave it out to read them all.")
+    wanted, keys = _several("columns", columns), _several("by", by)
     options = time, dayfirst, sheet, decimal, missing, encoding, across
-    with _table(path, "columns", wanted, *options) as table:
+    with _table(path, "columns", wanted, keys, *options) as table:
         values = {table.names[at]: table.series(at).to_numpy() for at in table.values}
         frame = pd.DataFrame(values, table.index)
         frame.attrs["read"] = table.summary()
         if table.texts:
             table.notes.append(f"Left out {listed(table.texts)}: text, and not numbers.")
+        if table.constants:
+            table.notes.append(f"Left out {listed(table.constants)}: constant.")
         table.notes += [table.advice] * bool(table.advice)
     return frame

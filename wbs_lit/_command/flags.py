@@ -38,10 +38,18 @@ def _parser() -> _Parser:
         epilog="The exit status is 0, or 1 if some columns failed, or 2 if nothing was done.",
     )
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="CSV, text, .xlsx, .xls or .ods; - for stdin"
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="CSV, text, Parquet, .xlsx, .xls or .ods; - for stdin",
     )
     flag = parser.add_argument_group("reading (a name, or a number from 1)").add_argument
     flag("--column", action="append", help="a column of values; may be repeated (default: all)")
+    flag(
+        "--by",
+        action="append",
+        help="the column that names the series in a long table; may be repeated",
+    )
     flag("--time", help="the time column, or none (default: found)")
     flag("--sheet", help="the workbook's sheet (default: the one with a table)")
     flag("--dayfirst", action=argparse.BooleanOptionalAction, help="01/07 is 1 July")
@@ -109,7 +117,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
                 flags, ["model", "scale"], "is for single columns: leave out it or --jointly"
             )
     else:
-        _refuse(flags, [*SEGMENTING, "jointly"], "needs a FILE, and is not for prices")
+        _refuse(flags, [*SEGMENTING, "jointly", "by"], "needs a FILE, and is not for prices")
         if flags.prices is None:
             _refuse(flags, _READING, "needs a FILE, or --prices FILE")
         else:
@@ -136,5 +144,6 @@ def request_of(flags: argparse.Namespace) -> Request:
         missing=tuple(flags.missing or ()),
         encoding=flags.encoding,
         across=bool(flags.across),
+        by=tuple(flags.by or ()),
         flags=True,
     )

@@ -34,6 +34,7 @@ from wbs_lit._input.records import (
     rows_of,
 )
 from .spellings import month_number
+from .units import are_quantities, split_unit
 
 # %% ../../nbs/5_internals/input/layout.ipynb #0f342c3f
 @dataclass
@@ -188,6 +189,20 @@ _MAX_COLUMNS = 2**14  # as in Excel
 _DOTTED_MONTH = re.compile(r"[01]?\d\.(19|20)\d\d")
 
 
+def _of_quantities(text: bytes, separator: str, head: list[Row], end: int) -> Layout | None:
+    """The table, if its only numbers have units. It may have a title, but no foot."""
+    first = next(
+        (at for at, row in enumerate(head) if any(split_unit(c)[1] for c in row.cells)), 0
+    )
+    if not head[first:]:
+        return None
+    header = head[first - 1].cells if first else []
+    layout = Layout(text, separator, header, [], head[first:], end)
+    for at in range(len(header or head[first].cells)):
+        layout.kinds.append("number" if are_quantities(layout.cells(at)) else "text")
+    return layout if "number" in layout.kinds else None
+
+
 def _cut_foot(layout: Layout, end: int) -> None:
     """End the table at the last data before an offset, and record the totals after it."""
     rows, kinds = [row for row in layout.sample if row.start < end], layout.kinds
@@ -210,8 +225,10 @@ def find_layout(
     end = len(text) if end is None else end
     head = head_of(text, separator, start, end)
     kinds = first_kinds(head)
-    if not set(kinds) & set(MEASURED):
-        return None
+    measured = (at for at, kind in enumerate(kinds) if kind in MEASURED)
+    columns = ([cell for row in head for cell in row.cells[at : at + 1]] for at in measured)
+    if all(are_quantities(cells) and "text" in map(kind_of, cells[1:]) for cells in columns):
+        return _of_quantities(text, separator, head, end)
     if len(kinds) > _MAX_COLUMNS:
         raise ValueError(f"There are over {_MAX_COLUMNS:,} columns. Put time down the rows.")
     first = first_data_row(head, kinds)

@@ -52,6 +52,9 @@ class Column:
     cells: NDArray[Any]
     row: Callable[[int], int]  # from a place in `cells` to the row that an editor shows
 
+    def part(self, places: Ints) -> "Column":
+        return Column(self.name, self.cells[places], lambda place: self.row(places[place]))
+
     def error(self, place: int | np.integer[Any], complaint: str) -> ValueError:
         cell = str(self.cells[place]).strip()
         shown = cell if len(cell) <= 40 else f"{cell[:37]}..."
@@ -72,8 +75,8 @@ MISSING = frozenset(
 _FLAG = re.compile(
     r"(?: *[*#†‡]| +[per]| *[(\[][perPER][)\]]| +(?i:provisional|estimated|revised))+ *$"
 )
-_SCALE = re.compile(r"(?<=9) ?(k|K|M|B|bn)(?=\)? *$)")
-_EXPONENTS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9}
+_SCALE = re.compile(r"(?<=9) ?(k|K|M|B|bn|Mil|Bil)(?=\)? *$)")
+_EXPONENTS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9, "Mil": 6, "Bil": 9}
 _UNIT = re.compile(r"[A-Z]{0,2}[$€£¥₹₩₽₺₪]|%|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|kr\.?|zł|Kč|円|元")
 _SIGNED = re.compile(r" *(?P<before>[-+(]?) *(?P<body>[9.,].*?) *(?P<after>[-)]?) *")
 _SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
@@ -199,9 +202,15 @@ def decimal_mark(column: Column, readings: Readings, habit: Habit, request: Requ
     )
 
 # %% ../../nbs/5_internals/input/numbers.ipynb #592915cd
-def not_a_number(column: Column, place: int, request: Request, cause: str) -> ValueError:
-    way_out = request.skipping(str(column.cells[place]).strip())
-    return column.error(place, f"{cause}. Correct it, or pass {way_out} to skip such cells.")
+def not_a_number(
+    column: Column, wrong: NDArray[Any], request: Request, cause: str
+) -> ValueError:
+    """The error for the first wrong cell. Only a word or a lone oddity may be a code."""
+    cells = [str(cell).strip() for cell in column.cells[wrong][:1000]]
+    advice = "Correct it."
+    if len({*cells}) == 1 or not re.search(r"\d", cells[0]):
+        advice += f" If it stands for a missing value, pass {request.skipping(cells[0])}."
+    return column.error(wrong.argmax(), f"{cause}. {advice}")
 
 
 def _in_kelvin(column: Column, readings: Readings) -> bool:
@@ -226,18 +235,25 @@ def read_numbers(
         place, cause = int(wrong.argmax()), "is not a number"
         if readings.proofs("." if mark == "," else ",")[place]:
             cause += f" if the decimal mark is {mark!r}, as in the rest of the column"
-        raise not_a_number(column, place, request, cause)
+        raise not_a_number(column, wrong, request, cause)
     # A currency is often written on the first row alone, but 5% and 0.05 do not mix.
     units = {unit: at for unit, at in readings.units.items() if unit or "%" in readings.units}
     if len(units) > 1:
-        first, second = sorted(units.values())[:2]
+        written = (
+            pd.Series(column.cells.tolist()).str.extract(f"({_UNIT.pattern})")[0].fillna("")
+        )
+        counted = np.nan_to_num(values) != 0
+        usual = written[counted & written.isin(units)].mode()[0]
+        first, odd = units[usual], (counted & written.isin({*units} - {usual})).to_numpy()
         cause = f"is in other units than {column.cells[first]!r} in row {column.row(first)}"
-        raise not_a_number(column, second, request, cause)
+        if usual:
+            raise column.error(odd.argmax(), f"{cause}. Write the whole column in one unit.")
+        raise not_a_number(column, odd, request, cause)
     scaled = readings.scaled
     plain = np.nanmax(np.abs(values), initial=0, where=~scaled)
     if plain and scaled.any() and np.abs(values[scaled]).min() > 1e4 * plain:
         cause = "would dwarf the other numbers, so its letter may be a flag"
-        raise not_a_number(column, int(scaled.argmax()), request, cause)
+        raise column.error(scaled.argmax(), f"{cause}. Delete the letter, or write it in full.")
     remarks = ["Read K, M and B as thousands, millions and billions"] * bool(scaled.any())
     remarks += ["Ignored flags after numbers"] * bool(readings.flagged)
     doubt = f"Read K in {column.name!r} as kelvin. If it means thousands, multiply by 1,000."

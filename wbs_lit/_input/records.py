@@ -17,6 +17,7 @@ from typing import NamedTuple
 from .files import UNSAVED, Request
 from .numbers import MISSING, shape_of, spelling_of
 from .spellings import date_parts
+from .units import split_unit
 
 # %% ../../nbs/5_internals/input/records.ipynb #a5197a80
 class Row(NamedTuple):
@@ -122,12 +123,13 @@ def _digits_read(lines: list[str], separator: str, fewest_cells: int) -> int:
     read = functools.partial(csv.reader, delimiter=separator, skipinitialspace=True)
     rows = [next(read([line])) for line in lines]
     cells = [cell for row in rows if len(row) >= fewest_cells for cell in row]
-    return sum(shape_of(cell).count("9") for cell in cells if kind_of(cell) in MEASURED)
+    bare = (split_unit(cell)[0] for cell in cells)
+    return sum(shape_of(cell).count("9") for cell in bare if kind_of(cell) in MEASURED)
 
 
 def _one_column(lines: list[str], separator: str, request: Request) -> bool:
     """Whether the separator is really a mark inside the numbers of a single column."""
-    numbers = [at for at, line in enumerate(lines) if kind_of(line) == "number"]
+    numbers = [at for at, line in enumerate(lines) if kind_of(split_unit(line)[0]) == "number"]
     if 2 * len(numbers) < len(lines):
         return False
     if numbers[0] and separator in lines[numbers[0] - 1].strip('"'):

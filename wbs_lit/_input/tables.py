@@ -6,19 +6,35 @@
 __all__ = ['Table', 'load_table']
 
 # %% ../../nbs/5_internals/input/tables.ipynb #26b54fa9
+import io
 import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .cells import habit_of
-from .files import Request, find_name, listed, plain_name, read_bytes, text_of
+from wbs_lit._input.files import (
+    MAX_TABLE_CELLS,
+    Request,
+    find_name,
+    listed,
+    plain_name,
+    read_bytes,
+    text_of,
+)
+from .headers import column_kinds
 from .layout import Layout, find_layout
-from .records import find_separator, kind_of
-from .rows import Rows, index_of, second_table
+from .pivots import Pivot, keep_named_totals, pivot
+from .records import find_separator, head_of, kind_of
+from .rows import Rows, distinct, index_of, second_table
+from .series import Floats
 from .spellings import month_number
 from wbs_lit._input.time_columns import (
     COUNTER,
@@ -27,6 +43,7 @@ from wbs_lit._input.time_columns import (
     steps_evenly,
     time_columns,
 )
+from .units import are_quantities
 from .workbooks import Sheet, is_workbook, sheet_text, sheets_of, too_many_cells
 
 # %% ../../nbs/5_internals/input/tables.ipynb #13161684
@@ -35,7 +52,8 @@ def _numeric(rows: Rows, columns: list[int], timed: bool) -> list[int]:
 
     def has_numbers(at: int) -> bool:
         cells = rows.cells[at]
-        return cells.dtype.kind == "T" and "number" in map(kind_of, cells[cells != ""][:10_000])
+        some = cells[cells != ""][:10_000] if cells.dtype.kind == "T" else []
+        return "number" in map(kind_of, some) or are_quantities(some)
 
     def is_counter(at: int) -> bool:
         name = plain_name(layout.header[at]) if layout.header else "value"
@@ -46,10 +64,29 @@ def _numeric(rows: Rows, columns: list[int], timed: bool) -> list[int]:
     found = [
         at
         for at in columns
-        if layout.kinds[at] == "number" or (layout.kinds[at] == "missing" and has_numbers(at))
+        if layout.kinds[at] == "number"
+        or (layout.kinds[at] == "missing" and has_numbers(at))
+        or (layout.kinds[at] == "text" and are_quantities(layout.cells(at)))
     ]
     series = [at for at in found if not is_counter(at)]
     return series or found or [*filter(has_numbers, columns)]
+
+
+_FEWEST = 5  # values, fewer of which may be equal by chance
+
+
+def _is_constant(rows: Rows, at: int, names: NDArray[Any] | None) -> bool:
+    """Whether a column never changes. In a long table, `names` has the series of each row."""
+    cells = rows.cells[at][rows.kept]
+    present = cells != "" if cells.dtype.kind == "T" else ~pd.isna(cells)
+    cells, firsts = cells[present], np.zeros(1, int)
+    if names is not None:
+        _, firsts, codes = np.unique(names[present], return_index=True, return_inverse=True)
+    enough = len(cells) >= _FEWEST * max(firsts.size, 1)
+    if enough and (cells == cells[firsts if names is None else firsts[codes]]).all():
+        with suppress(ValueError):  # the same fault in every cell is still a fault
+            return not np.isnan(rows.numbers(at)).all()
+    return False
 
 # %% ../../nbs/5_internals/input/tables.ipynb #3cc7ef1c
 def _months(labels: list[str]) -> dict[int, int]:
@@ -108,10 +145,32 @@ def _table_beside(layout: Layout) -> int | None:
     return None
 
 
+def _by(layout: Layout, request: Request) -> list[int]:
+    """The columns that name the series. They are marked as text."""
+    names = distinct(layout.header, len(layout.kinds))
+    by = [*dict.fromkeys(find_name(name, names, "by", request) for name in request.by)]
+    if by and request.across:
+        raise ValueError(
+            f"{request.spell('across', True)} is not for a long table. Leave it out."
+        )
+    others = [("column", name) for name in request.columns]
+    others += [] if request.time is None or request.time is False else [("time", request.time)]
+    for argument, name in others if by else ():
+        if find_name(name, names, argument, request) in by:
+            given = request.spell(argument, name)
+            raise ValueError(f"{given} also names the series. Choose another column.")
+    for at in by:
+        layout.kinds[at] = "text"
+    return by
+
+
 def _rows_and_times(layout: Layout, request: Request, workbook: bool) -> tuple[Rows, list[int]]:
-    rows = Rows(layout, habit_of(layout, request, workbook), request)
-    times = time_columns(layout, rows.names, rows.habit, request)
-    if end := second_table(rows, times):
+    habit = habit_of(layout, request, workbook)
+    times = time_columns(layout, distinct(layout.header, len(layout.kinds)), habit, request)
+    if request.by:
+        keep_named_totals(layout, times)
+    rows = Rows(layout, habit, request)
+    if not request.by and (end := second_table(rows, times)):
         first = find_layout(layout.text, layout.separator, end=end)
         rows = Rows(first or layout, rows.habit, request)
     if request.time is None and (second := _table_beside(layout)):
@@ -122,53 +181,87 @@ def _rows_and_times(layout: Layout, request: Request, workbook: bool) -> tuple[R
         )
     return rows, times
 
+# %% ../../nbs/5_internals/input/tables.ipynb #7e7d6005
+_Readers = dict[str, Callable[[], Floats]]
+
+
+def _long_series(rows: Rows, long: Pivot, values: list[int]) -> _Readers:
+    """A reader for each name and column. One bad cell spoils only its own series."""
+    whole = {}
+    for at in values:
+        with suppress(ValueError):
+            whole[at] = rows.numbers(at)
+
+    def read(number: int, at: int) -> Floats:
+        own = long.rows_of(number)
+        return long.spread(number, whole[at][own] if at in whole else rows.numbers(at, own))
+
+    pairs = [(number, at) for number in range(len(long.names)) for at in values]
+    endings = {at: f" / {rows.names[at]}" * (len(values) > 1) for at in values}
+    names = distinct([long.names[number] + endings[at] for number, at in pairs], 0)
+    return {name: partial(read, *pair) for name, pair in zip(names, pairs, strict=True)}
+
 # %% ../../nbs/5_internals/input/tables.ipynb #ca3dc0d7
 class Table:
     """A table with its time column read. A column of values is read when it is asked for."""
 
     def __init__(self, layout: Layout, request: Request, sheet: Sheet | None = None):
+        by, from_1904 = _by(layout, request), bool(sheet and sheet.from_1904)
         rows, times = _rows_and_times(layout, request, workbook=sheet is not None)
         self._rows, self._missing, self.notes = rows, dict[str, int](), rows.notes
         self.names = names = rows.names
-        rest = [at for at in range(len(names)) if at not in times]
-        self.values = [find_name(name, names, "column", request) for name in request.columns]
-        self.values = self.values or _numeric(rows, rest, timed=bool(times))
-        if not self.values:
+        rest = [at for at in range(len(names)) if at not in times + by]
+        values = [find_name(name, names, "column", request) for name in request.columns]
+        if not (values := values or _numeric(rows, rest, timed=bool(times))):
             shown = listed(names)
             raise ValueError(f"No column has numbers in it to segment. They are {shown}.")
-        self.index, how, _ = index_of(rows, times, self.values, bool(sheet and sheet.from_1904))
+        long = pivot(rows, times, values, by, from_1904) if by else None
+        self.index, how = long[1:3] if long else index_of(rows, times, values, from_1904)[:2]
         timed = listed([names[at] for at in times])
         how = f"timed by {timed} as {how}" if times else "with no time column"
-        self._others = [] if request.columns else [at for at in rest if at not in self.values]
+        self._others = [] if request.columns else [at for at in rest if at not in values]
         self.texts = [names[at] for at in self._others if layout.kinds[at] == "text"]
-        grid, self.advice = None if request.columns else _grid(names, self.index), ""
-        self._joined = _joined(rows, grid) if request.across else None
-        if self._joined is not None and grid:
-            self._others = [at for at in rest if at not in grid[0]]
-            self.names, self.values = [*names, "value"], [len(names)]
-            self.index, how = self._joined.index, "with months and years joined as one series"
+        optional = [] if request.columns or request.across or len(values) == 1 else values
+        still = [at for at in optional if _is_constant(rows, at, long.codes if long else None)]
+        still = [] if still == values else still
+        self.values = [at for at in values if at not in still]
+        self.constants, self.advice, made = [names[at] for at in still], "", _Readers()
+        grid = None if request.columns or long else _grid(names, self.index)
+        if long:
+            made = _long_series(rows, long, self.values)
+            keys = listed([names[at] for at in by])
+            how += f", for {len(long.names):,} name{'s' * (len(long.names) > 1)} in {keys}"
+        elif request.across:
+            joined = _joined(rows, grid)
+            self._others = [at for at in rest if grid and at not in grid[0]]
+            made = {"value": partial(joined.to_numpy, copy=True)}
+            self.index, how = joined.index, "with months and years joined as one series"
         elif grid and len(grid[1]) > 1 and {*map(len, grid)} & {4, 12}:
             option = request.spell("across", True)
             self.advice = f"To read its months and years as one series, pass {option}."
+        self._made = dict(enumerate(made.values(), len(names)))  # series that are no column
+        self.names, self.values = [*names, *made], [*self._made] or self.values
+        self._count = len(long.codes if long else self.index)
         self._how = f" of sheet {sheet.name!r}, {how}" if sheet else f", {how}"
 
     def series(self, at: int) -> pd.Series:
-        joined, name = self._joined, self.names[at]
-        values = self._rows.numbers(at) if joined is None else joined.to_numpy(copy=True)
-        if (missing := int(np.isnan(values).sum())) == len(values):
+        name, rows = self.names[at], self._rows
+        values = self._made[at]() if at in self._made else rows.numbers(at)
+        # One empty series among a long table's many is no reason to refuse it.
+        if (missing := int(np.isnan(values).sum())) == len(values) and not rows.request.by:
             raise ValueError(f"Column {name!r} has no numbers in it: every cell is missing.")
         self._missing |= {name: missing} if missing else {}
-        named = self._rows.layout.header or len(self.values) > 1
+        named = rows.layout.header or len(self.values) > 1
         return pd.Series(values, self.index, name=name if named else None, copy=False)
 
     def summary(self) -> str:
         """One line on what has been read so far."""
         rows, layout, missing = self._rows, self._rows.layout, [*self._missing]
         first, last = layout.line(layout.start), layout.line(layout.stop - 1)
-        count = len(self.index)
-        said = [f"Read {count:,} observations from rows {first} to {last}{self._how}."]
+        said = [f"Read {self._count:,} observations from rows {first} to {last}{self._how}."]
         if names := [rows.names[at] for at in self._others]:
             said.append(f"Left out {listed(names)}: text, empty, or not a series.")
+        said += [f"Left out {listed(self.constants)}: constant."] * bool(self.constants)
         said += [f"{remark} in {listed([*at])}." for remark, at in rows.by_column.items()]
         if gaps := sum(self._missing.values()):
             said.append(f"Found {gaps:,} missing value{'s' * (gaps > 1)} in {listed(missing)}.")
@@ -176,7 +269,9 @@ class Table:
 
 # %% ../../nbs/5_internals/input/tables.ipynb #ccf9be23
 def _sheet(sheets: list[Sheet], request: Request) -> tuple[Layout, Sheet] | None:
-    wanted = {plain_name(name) for name in request.columns if isinstance(name, str)}
+    wanted = {
+        plain_name(name) for name in request.columns + request.by if isinstance(name, str)
+    }
     found: dict[tuple[bool, ...], list[tuple[Layout, Sheet]]] = {}
     cut_short = []
     for sheet in sheets:
@@ -217,14 +312,41 @@ def _from_workbook(data: bytes, request: Request) -> Table | None:
         found = found or hidden
     return Table(found[0], request, found[1]) if found else None
 
+# %% ../../nbs/5_internals/input/tables.ipynb #33ebbf4d
+def _parquet_frame(data: bytes) -> pd.DataFrame:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise ImportError("Reading Parquet needs pyarrow: pip install pyarrow") from None
+    try:
+        size = pyarrow.parquet.read_metadata(io.BytesIO(data))
+        if size.num_rows * size.num_columns <= MAX_TABLE_CELLS:
+            return pd.read_parquet(io.BytesIO(data), engine="pyarrow")
+    except (ValueError, OSError, NotImplementedError) as error:
+        raise ValueError("The Parquet file is damaged. Get a new copy.") from error
+    raise ValueError(
+        f"The file is over the size limit of {MAX_TABLE_CELLS:,} cells. "
+        "Split it, or keep only the columns that you need."
+    )
+
+
+def _from_parquet(data: bytes, request: Request) -> Table | None:
+    frame = _parquet_frame(data)
+    names = [n if isinstance(n, tuple) else (n,) for n in frame.columns]
+    frame.columns = [" / ".join(map(str, parts)) for parts in names]
+    counter = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    text = frame.to_csv(index=not counter, lineterminator="\n").replace("\0", " ").encode()
+    if len(head := head_of(text, ",", 0, len(text))) < 2:
+        return None
+    header, kinds = head[0].cells, column_kinds(head[1:])
+    kinds = kinds or ["text"] * len(header)
+    return Table(Layout(text, ",", header, kinds, head[1:], len(text)), request)
+
 # %% ../../nbs/5_internals/input/tables.ipynb #0a2e5830
 _BLANK = re.compile(rb"\n[ \t\r]*\n")
 
 
 def _from_text(text: bytes, guess: str | None, request: Request) -> Table | None:
-    if request.sheet is not None:
-        given = request.spell("sheet", request.sheet)
-        raise ValueError(f"This is not a workbook: leave out {given}.")
     if not (layout := find_layout(text, find_separator(text, request))):
         return None
     if guess:
@@ -242,9 +364,15 @@ def _from_text(text: bytes, guess: str | None, request: Request) -> Table | None
 
 
 def load_table(source: Path | IO[bytes], request: Request) -> Table:
-    """Find the table in a text file or a workbook."""
+    """Find the table in a text file, a workbook or a Parquet file."""
     if is_workbook(data := read_bytes(source)):
         table = _from_workbook(data, request)
+    elif request.sheet is not None:
+        raise ValueError(
+            f"This is not a workbook: leave out {request.spell('sheet', request.sheet)}."
+        )
+    elif data.startswith(b"PAR1\x15"):
+        table = _from_parquet(data, request)
     else:
         data, guess = text_of(data, request)
         table = _from_text(data, guess, request)

@@ -103,8 +103,12 @@ _FORMULA = re.compile(
 )
 
 
+_STRICT = re.compile(rb"(?<=[\"']http://)purl\.oclc\.org/ooxml/(\w+)/")
+_USUAL = rb"schemas.openxmlformats.org/\1/2006/"
+
+
 def _with_unsaved_marked(archive: zipfile.ZipFile) -> io.BytesIO:
-    parts = {name: archive.read(name) for name in archive.namelist()}
+    parts = {name: _STRICT.sub(_USUAL, archive.read(name)) for name in archive.namelist()}
     stale = re.search(rb'fullCalcOnLoad="(1|true)"', parts.get("xl/workbook.xml", b""))
 
     def marked(cell: re.Match[bytes], zeros: bool) -> bytes:
