@@ -286,7 +286,7 @@ def test_months_across_are_joined_on_request(run):
     x = NOISE[0, :120] + 10 * (np.arange(120) >= 66)
     pd.DataFrame(x.reshape(10, 12), range(2000, 2010), months).to_csv("data.csv")
     status, out, err = run("data.csv")
-    assert (status, out.count("Segmentation of")) == (0, 12) and "pass --across" in err
+    assert status == 0 and out.startswith("12 series") and "pass --across" in err
     (record,) = json.loads(run("data.csv", "--across", "--format", "json")[1])
     assert [change["label"] for change in record["changes"]] == ["2005-07-01"]
 

@@ -252,8 +252,8 @@ def test_a_constant_column_is_left_out_unless_it_is_wanted(read):
     assert series.name == "North" and "Left out 'site': constant" in series.attrs["read"]
     assert [*read(rows, ["site", "North"])] == ["site", "North"]
     assert [*read(rows.drop(columns="North"))] == ["site"]
-    with pytest.raises(ValueError, match="not finite"):
-        read(rows.assign(site=np.inf))
+    with pytest.raises(ValueError, match="no saved value"):
+        read(rows.assign(site=files.UNSAVED))
 
 
 @pytest.mark.parametrize("library", [bz2, lzma])

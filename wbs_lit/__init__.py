@@ -3,6 +3,7 @@
 __version__ = "0.2.0"
 
 from wbs_lit import _format_1, _pickles  # noqa: F401 (they register with pickle)
+from wbs_lit._each.surveys import Segmentations, segment_each
 from wbs_lit._joint.answers import JointSegmentation
 from wbs_lit._results.paths import SolutionPath
 from wbs_lit._results.segmentations import Segmentation
@@ -23,6 +24,7 @@ from wbs_lit.wild import wbs
 __all__ = [
     "JointSegmentation",
     "Segmentation",
+    "Segmentations",
     "SolutionPath",
     "binseg",
     "confint",
@@ -35,6 +37,7 @@ __all__ = [
     "refine",
     "sdll",
     "segment",
+    "segment_each",
     "segment_jointly",
     "ssic",
     "threshold",

@@ -13,6 +13,7 @@ import numpy as np
 from ._engine.criterion import warn_of_cap
 from ._input.arguments import whole_number
 from ._input.calendars import calendar_of
+from ._input.series import side_by_side
 from ._joint import outcomes
 from ._joint.answers import JointSegmentation
 from ._joint.frames import Frame, frame_of, originals
@@ -78,7 +79,8 @@ def segment_jointly(
     ----------
     table : 2-D array_like, or a pandas or polars DataFrame
         A row for each time, and a column for each series. An index of dates or of increasing
-        numbers is the time axis. The limit is 50 million cells and 20,000 columns.
+        numbers is the time axis. A list of Series gives a column for each. The limit is 50
+        million cells and 20,000 columns.
     period : "auto", None or int
         The length of the season. "auto" looks for one in each column, and None fits none.
     outliers : {"auto", "keep"}
@@ -103,7 +105,7 @@ def segment_jointly(
     After two seconds, a terminal or a notebook shows a progress bar. To go without, set the
     environment variable `TQDM_DISABLE=1`.
     """
-    frame, cap = frame_of(table, nan_policy), max_changepoints
+    frame, cap = frame_of(side_by_side(table), nan_policy), max_changepoints
     options = _options(frame, period, outliers, noise, min_size)
     cap = None if cap is None else whole_number("max_changepoints", cap)
     firsts = originals(frame)

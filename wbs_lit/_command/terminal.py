@@ -10,7 +10,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TextIO, TypeVar
 
@@ -64,9 +64,9 @@ def _on_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def with_progress(columns: Sequence[_Item]) -> Iterable[_Item]:
-    if len(columns) > 1 and _on_terminal():
-        yield from tqdm(columns, unit="column", leave=False)
+def with_progress(columns: Iterable[_Item], count: int) -> Iterable[_Item]:
+    if count > 1 and _on_terminal():
+        yield from tqdm(columns, total=count, unit="column", leave=False)
     else:
         yield from columns
 

@@ -16,10 +16,11 @@ from typing import Any
 import pandas as pd
 
 from .. import JointSegmentation, segment_jointly
-from .columns import table_of
-from .flags import options_of
-from .reports import csv_cell, labels_at, p_text, save
+from .columns import table_of, title_of
+from .flags import is_page, options_of
+from .reports import csv_cell, labels_at, p_text, save, save_page
 from .terminal import in_flags, tell, write
+from .._each.digests import own_html, picture, web_page
 from .._joint.answers import outcome_of, summary
 
 # %% ../../nbs/5_internals/command/together.ipynb #5c290a29
@@ -95,5 +96,12 @@ def run(flags: Namespace) -> int:
 
         from wbs_lit._joint.pictures import draw
 
-        tell(save(draw(outcome_of(joint), Figure(dpi=110, layout="constrained")), flags.output))
+        figure = draw(outcome_of(joint), Figure(dpi=110, layout="constrained"))
+        if is_page(flags.output):
+            body = own_html(joint, in_flags) + picture(
+                figure, "the changes that the series share"
+            )
+            tell(save_page(web_page(title_of(flags), body), flags.output))
+        else:
+            tell(save(figure, flags.output))
     return int(bool(errors))
