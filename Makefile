@@ -46,7 +46,7 @@ reproduce: ruptures $(VENV)/.beast  ## the same, and recompute the long studies 
 	WBS_LIT_REPRODUCE=all $(MAKE) notebooks
 
 bench: ruptures $(VENV)/.beast  ## time the package and its peers, and rewrite the benchmark chapter and README
-	WBS_LIT_REPRODUCE=benchmark $(MAKE) notebooks NOTEBOOKS="nbs/5_internals/studies/benchmarks.ipynb nbs/index.ipynb"
+	WBS_LIT_REPRODUCE=benchmark,each_speed $(MAKE) notebooks NOTEBOOKS="nbs/5_internals/studies/benchmarks.ipynb nbs/5_internals/each/surveys.ipynb nbs/index.ipynb"
 
 help:  ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile

@@ -130,6 +130,19 @@ def test_a_gap_does_not_cost_the_other_columns_their_row():
     assert story(x, nan_policy="omit") == STORY and np.isfinite(joint.fitted).all()
 
 
+def test_a_list_of_series_gives_columns():
+    frame = pd.DataFrame(two_changes(), pd.date_range("2024", periods=200), [*"abcde"])
+    named = {60: ["a"], 140: ["c", "d"]}
+    assert story([frame[name] for name in frame]) == named
+    assert story([frame.a[5:], *(frame[name] for name in "bcde")], nan_policy="omit") == named
+    assert story(tuple(pl.Series(x) for x in two_changes().T)) == STORY
+    assert story([row for _, row in frame.iterrows()]) == STORY
+    with pytest.raises(ValueError, match="indexes cannot be matched"):
+        wl.segment_jointly([frame.a, frame.b.to_numpy()])
+    with pytest.warns(UserWarning, match="3 rows of 20 columns.*column_stack"):
+        wl.segment_jointly([*two_changes()[:20, :3].T])
+
+
 def test_constants_and_copies_are_no_evidence():
     x = two_changes()
     wider = np.column_stack([x, np.full(200, 3.0), 32 - 1.8 * x[:, 0], np.full(200, np.nan)])

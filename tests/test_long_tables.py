@@ -112,8 +112,9 @@ def test_a_time_that_only_its_name_gives_away(read):
 
 def test_several_values_and_a_column_that_only_describes_the_series(read):
     rows = long(WIDE[["North", "South"]]).assign(cost=lambda t: -t.sales)
+    rows = rows.assign(height=np.repeat([10, 250], 30), id=np.arange(60) * 7 % 60)
     with pytest.warns(UserWarning, match="Left out 'height': constant"):
-        table = read(rows.assign(height=np.repeat([10, 250], 30)), by="shop")
+        table = read(rows, by="shop")
     assert [*table] == ["North / sales", "North / cost", "South / sales", "South / cost"]
     np.testing.assert_array_equal(table["South / cost"], -WIDE.South)
 

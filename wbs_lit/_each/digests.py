@@ -143,7 +143,8 @@ class Digest(NamedTuple):
 
 def _listed(names: list[Any], most: int) -> str:
     more = f" and {len(names) - most:,} more" * (len(names) > most)
-    return ", ".join(map(str, names[:most])) + more
+    shown = [" ".join(str(name).split()) for name in names[:most]]
+    return ("; " if "," in "".join(shown) else ", ").join(shown) + more
 
 
 def as_text(digest: Digest, most: int, rest: str, reword: Callable[[str], str] = str) -> str:
@@ -170,7 +171,8 @@ h1 { font-size: 1.5em } h2 { font-size: 1.2em; margin-top: 1.5em } a { color: #0
 section { border-top: 1px solid #ccc; margin-top: 2em } img { width: 100%; max-width: 44em }
 table { border-collapse: collapse; border: 0; font-size: .9em; display: block; overflow: auto }
 th, td { border: 0; padding: .25em .6em; text-align: right; white-space: nowrap }
-tr { border-bottom: 1px solid #ddd } summary { cursor: pointer; color: #555 }
+tr { border-bottom: 1px solid #ddd } summary, dd { color: #555 } summary { cursor: pointer }
+div > details, dl { margin: 1em 0 } dd { margin-left: 1em }
 .ranked :is(th, td):is(:nth-child(-n+2), :last-child) { text-align: left }
 .ranked td:is(:first-child, :last-child) { white-space: normal; min-width: 8em }
 @media (max-width: 40em) {
@@ -227,15 +229,16 @@ def as_html(
 ) -> str:
     """The summary, with at most `most` changes of each verdict."""
     parts = [f"<p><b>{digest.headline()}</b></p>"]
-    for heading, rows in digest.sections():
+    for number, (heading, rows) in enumerate(digest.sections()):
         table = _html_table(rows[:most], anchors)
         table += f"<p>and {len(rows) - most:,} more</p>" * (len(rows) > most)
-        unfolded = " open" * (rows["verdict"].iloc[0] != "doubtful" or len(rows) <= _DOUBTS)
+        unfolded = " open" * (rows["verdict"].iloc[0] != "doubtful" or not number)
         parts.append(f"<details{unfolded}><summary>{heading}</summary>{table}</details>")
     for remark, names in digest.remarks(reword):
         every = f"In {html.escape(_listed(names, most))}"
         folded = f"<details><summary>In {len(names):,} series</summary>{every}</details>"
-        parts.append(f"<p>{html.escape(remark)}</p>{folded if len(names) > _NAMES else every}")
+        every = folded if len(names) > _NAMES else every
+        parts.append(f"<dl><dt>{html.escape(remark)}</dt><dd>{every}</dd></dl>")
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
 
 

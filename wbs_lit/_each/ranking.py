@@ -22,8 +22,9 @@ def _noise(seg: Segmentation) -> Floats:
     """The noise round each change."""
     fit, residuals = fit_of(seg), np.array(seg.residuals)
     residuals[seg.outliers] = np.nan
-    steps = np.diff(fit.series.unscaled(fit.series.observed(fit.trend())))
-    drift = MAD_TO_SD * np.median(np.abs(steps - np.median(steps))) * (seg.noise == "drift")
+    bends = np.diff(fit.series.unscaled(fit.series.observed(fit.trend())), 2)
+    follows = seg.noise != "iid" and bends.size  # a random walk's bends have twice its variance
+    drift = MAD_TO_SD * np.median(np.abs(bends)) / 2**0.5 if follows else 0
     unit = np.nanmax(np.abs(residuals)) or 1.0  # so that no square overflows
     squares = np.add.reduceat(np.nan_to_num(residuals / unit) ** 2, fit.edges[:-1])
     counts = np.add.reduceat(~np.isnan(residuals), fit.edges[:-1], dtype=int)
@@ -111,7 +112,8 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     for name in ("p_value", "q_value", "verdict"):
         table.loc[surer, name] = ends.loc[surer, name]
     table["order"] = table["verdict"].map(VERDICTS.index)
-    table = table.drop(index=lasts).sort_values(["order", "strength"], ascending=[True, False])
+    table["rank"] = table["p_value"].where(table["verdict"] == "doubtful", -table["strength"])
+    table = table.drop(index=lasts).sort_values(["order", "rank"])
     shown = [*_FIRST, "p_value", *_OURS, "until", "back_to", "length", "step"]
-    others = table.columns.drop([*shown, "order", "time", "number"])
+    others = table.columns.drop([*shown, "order", "rank", "time", "number"])
     return table[[*shown, *others]].reset_index(drop=True)

@@ -59,7 +59,10 @@ def _numeric(rows: Rows, columns: list[int], timed: bool) -> list[int]:
         name = plain_name(layout.header[at]) if layout.header else "value"
         if not COUNTER.fullmatch(name):
             return timed and at in parts
-        return steps_evenly(sample_numbers(layout, at, rows.habit))
+        some = sample_numbers(layout, at, rows.habit)
+        # A long table may have been sorted since its rows were numbered.
+        keys = rows.request.by and name != "n" and len({*some[some % 1 == 0]}) == some.size
+        return bool(keys) or steps_evenly(some)
 
     found = [
         at

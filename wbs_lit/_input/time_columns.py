@@ -36,7 +36,9 @@ _PARTS = {
 _CALENDARS = [["year", "month", "day", "hour", "minute"][:count] for count in (5, 4, 3, 2)]
 _CALENDARS += [["year", "quarter"], ["year", "week"]]
 _MONTH = {"mm": re.compile(r"0?\d|1[0-3]"), "period": re.compile(r"[MQW]\d\d?")}
-COUNTER = re.compile(r"|#|t|n|i|id|no\.?|nr\.?|index|row|obs|step|sample|position|unnamed:0")
+COUNTER = re.compile(
+    r"|#|t|n|i|id|no\.?|nr\.?|index|row(names)?|obs|step|sample|position|unnamed:0"
+)
 _NOT_THE_TIME = re.compile(
     r"\b(left|remaining|countdown|to|until|ago|before|bp|per|at \w+ end"
     r"|(lap|lead|wait|response|reaction) time)\b"
