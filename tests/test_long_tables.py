@@ -119,6 +119,11 @@ def test_several_values_and_a_column_that_only_describes_the_series(read):
     np.testing.assert_array_equal(table["South / cost"], -WIDE.South)
 
 
+def test_names_that_are_nearly_alike(read):
+    with pytest.warns(UserWarning, match="'North' and 'north' were read as two"):
+        read(long().replace("West", "north "), by="shop")
+
+
 def test_a_dead_series_keeps_its_column(read):
     rows = long(wide := WIDE.assign(East=0.0))
     rows.loc[rows.shop == "West", "sales"] = np.nan
@@ -220,6 +225,13 @@ def test_units_that_do_not_convert_are_refused_and_not_called_missing(read, cell
     with pytest.raises(ValueError, match="row 4 .*other units.* row 2") as refusal:
         read(dated(cells))
     assert "missing" not in str(refusal.value)
+
+
+def test_units_beside_years_and_in_cells_of_their_own(read):
+    rows = pd.DataFrame({"year": range(1990, 1994), "x": ["5 ms", "9 ms", "1 s", "7 ms"]})
+    assert read(rows).x.to_dict() == {1990: 5, 1991: 9, 1992: 1000, 1993: 7}
+    with pytest.raises(ValueError, match="several units, 'ms', 's'"):
+        read(rows.to_csv(index=False).replace(",", " "))
 
 
 def test_only_what_may_be_a_code_is_called_missing(read):

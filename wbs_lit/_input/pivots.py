@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .files import MAX_TABLE_CELLS, listed
+from .files import MAX_TABLE_CELLS, listed, plain_name
 from .layout import Layout
 from .records import kind_of
 from .rows import Rows, distinct, read_times, telling_apart
@@ -81,6 +81,8 @@ def _check_unique(
     cells = [", ".join(str(rows.column(at).cells[i]) for at in values[:3]) for i in same]
     keys = telling_apart(rows, pairs.get_level_values(1), values, by)
     way_out = f"Pass {rows.request.by_all(keys)}" if keys else "Delete one, or add them up"
+    if not keys and pairs.levels[1].dtype.kind != "M":
+        way_out += f". If that is not the time, pass {rows.request.spell('time', False)}"
     raise ValueError(
         f"Rows {rows.number(same[0])} and {rows.number(same[1])} are both for {names[name]!r} "
         f"at {str(time).removesuffix(' 00:00:00')}, with the values {cells[0]} and {cells[1]} "
@@ -104,6 +106,12 @@ def pivot(
     codes, names = _names(rows, by, values)
     if not names:
         raise ValueError(f"{request.by_all([rows.names[at] for at in by])} has no names in it.")
+    spelt = {plain_name(name): name for name in names}
+    for name in [name for name in names if spelt[plain_name(name)] != name][:1]:
+        rows.notes.append(
+            f"{name!r} and {spelt[plain_name(name)]!r} were read as two series. If they are "
+            "one, spell them alike."
+        )
     rows.keep(named := codes >= 0)
     codes = codes[named]
     index = (

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .cells import load_cells
 from .dates import Times, read_dates
-from .files import UNSAVED, Request, plain_name
+from .files import UNSAVED, Request, listed, plain_name
 from .headers import heads_time, is_time_word
 from .layout import NOTE, Layout, is_title
 from wbs_lit._input.numbers import (
@@ -39,7 +39,7 @@ from wbs_lit._input.time_columns import (
     says_time,
     whole_if_possible,
 )
-from .units import read_quantities
+from .units import read_quantities, sizes_differ, split_unit
 
 # %% ../../nbs/5_internals/input/rows.ipynb #3f618d5e
 def distinct(header: list[str], width: int) -> list[str]:
@@ -49,6 +49,16 @@ def distinct(header: list[str], width: int) -> list[str]:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return names
+
+
+def _check_units_beside(layout: Layout, at: int, name: str) -> None:
+    heading = plain_name("".join(layout.header[at + 1 : at + 2]))
+    units = sorted({*layout.cells(at + 1)} - {""}) if heading in ("", "unit", "units") else []
+    if sizes_differ(units):
+        raise ValueError(
+            f"Column {name!r} is in several units, {listed(units)}, which stand in cells of "
+            "their own. Put each in the cell with its number, and they will be converted."
+        )
 
 
 def _total_note(row: int, cells: list[str]) -> str:
@@ -92,6 +102,8 @@ class Rows:
     def numbers(self, at: int, places: Ints | None = None) -> Floats:
         """The values of a column, in all the rows or in some."""
         column = self.column(at, places)
+        if not self.request.by:  # or each series may have its own
+            _check_units_beside(self.layout, at, column.name)
         if column.cells.dtype.kind == "M":
             raise column.error(0, "is a date, not a number. Choose another column.")
         if column.cells.dtype.kind == "T":
@@ -134,7 +146,8 @@ def _drop_strays(
     for at, row in enumerate(islice(layout.rows(), max(wanted) + 1)):
         if at not in wanted:
             continue
-        filled = "number" in [kind_of(cell) for j, cell in enumerate(row.cells) if j in values]
+        amounts = (split_unit(cell)[0] for j, cell in enumerate(row.cells) if j in values)
+        filled = "number" in map(kind_of, amounts)
         written = [cell for j, cell in enumerate(row.cells) if j in times] or [""]
         excused = row.start in layout.repeats or {*written} & {*rows.request.missing}
         titles += [row] * (is_title(row.cells) and not excused and not layout.repeats)

@@ -119,20 +119,12 @@ def _dated(layout: Layout, date: int, clocks: list[int]) -> list[int]:
     return [date, *clocks[:repeats]]
 
 
-def _named_times(names: list[str], kinds: dict[int, str], asked: int) -> list[int]:
-    """The columns of a long table whose names say time. Its rows' order says nothing."""
-    named = [at for at in kinds if says_time(names[at]) or names[at].lower() == "step"]
-    spare = asked or sum(kind != "missing" for kind in kinds.values()) > 1
-    # "year" comes before "sleep time".
-    return sorted(named, key=lambda at: not heads_time(names[at])) if spare else []
-
-
 def time_columns(layout: Layout, names: list[str], habit: Habit, request: Request) -> list[int]:
     """The column that holds the time, or the columns that do so together."""
     if request.time is False:
         return []
-    asked = {find_name(column, names, "column", request) for column in request.columns}
-    asked |= {find_name(column, names, "by", request) for column in request.by}
+    wanted_values = {find_name(column, names, "column", request) for column in request.columns}
+    asked = wanted_values | {find_name(column, names, "by", request) for column in request.by}
     kinds = {at: layout.kinds[at] for at in range(len(names)) if at not in asked}
     dates, clocks, numbers = (
         [at for at in kinds if kinds[at] == kind] for kind in ("date", "clock", "number")
@@ -149,19 +141,23 @@ def time_columns(layout: Layout, names: list[str], habit: Habit, request: Reques
             return [parts[part] for part in wanted]
     if clocks:
         return clocks[:1]
-    if request.by and (named := _named_times(names, kinds, len(request.columns))):
-        return named[:1]
-    if len(numbers) + len(asked) - len(request.by) > 1:
+    amounts = [at for at in kinds if kinds[at] == "text" and are_quantities(layout.cells(at))]
+    values = {*numbers, *amounts, *wanted_values}
+    if request.by:  # the rows' order says nothing. "year" comes before "sleep time".
+        named = [at for at in kinds if says_time(names[at]) or names[at].lower() == "step"]
+        if named := [at for at in named if values - {at}]:
+            return [max(named, key=lambda at: heads_time(names[at]))]
+    if len(values) > 1:
         for at in [at for at in numbers if is_time_word(names[at])] + numbers[:1]:
             first = at == layout.kinds.index("number")
             name = layout.header[at] if layout.header else ""
-            values = sample_numbers(layout, at, habit)
-            if _counts_time(name, values, first, at in parts.values()):
+            if _counts_time(
+                name, sample_numbers(layout, at, habit), first, at in parts.values()
+            ):
                 return [at]
     labels = layout.cells(0)
     labelled = len(set(labels)) == len(labels) or is_time_word(names[0])
-    alone = not numbers and not asked and are_quantities(labels)  # so they are the values
-    return [0] if kinds.get(0) == "text" and labelled and not alone else []
+    return [0] if kinds.get(0) == "text" and labelled and values != {0} else []
 
 # %% ../../nbs/5_internals/input/time_columns.ipynb #d2ae8bed
 def _within_year(word: str, part: str) -> str:
