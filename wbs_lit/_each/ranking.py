@@ -33,10 +33,12 @@ def _noise(seg: Segmentation) -> Floats:
     return noise
 
 
-def measured_changes(seg: Segmentation) -> dict[str, Any]:
-    """The columns of `seg.changes()`, with each change's percentage, strength and time."""
+def measured_changes(seg: Segmentation) -> list[dict[str, Any]]:
+    """The rows of `seg.changes()`, with each change's percentage, strength and time."""
+    if not seg.changepoints.size:
+        return []
     series = fit_of(seg).series
-    columns = {name: column.array for name, column in seg.changes().items()}
+    columns = {name: column.tolist() for name, column in seg.changes().items()}
     size, before = (np.asarray(columns[name]) for name in ("size", "before"))
     slope = np.asarray(columns["kind"]) == "slope"
     times = series.time_at(
@@ -47,7 +49,8 @@ def measured_changes(seg: Segmentation) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         columns["percent"] = np.where(positive, 100 * (size / before), np.nan)
         columns["strength"] = np.abs(size) * reach / _noise(seg)
-    return columns | {"time": times[1:-1], "step": [series.step] * size.size}
+    columns |= {"time": times[1:-1], "step": [series.step] * size.size}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 # %% ../../nbs/5_internals/each/ranking.ipynb #1f0aa54f
 def q_values(p_values: Floats, families: Any, count: int) -> Floats:
@@ -65,17 +68,16 @@ _FIRST = ["column", "changepoint", "label", "kind", "before", "after", "size", "
 _OURS = ["percent", "strength", "q_value", "verdict"]
 
 
-def judged(tables: Mapping[Any, dict[str, Any]], count: int) -> pd.DataFrame:
-    """The changes of `count` series, in their order, each with its verdict."""
-    parts = [
-        pd.DataFrame({"number": number, **columns})
-        for number, columns in enumerate(tables.values())
+def judged(tables: Mapping[Any, list[dict[str, Any]]]) -> pd.DataFrame:
+    """The changes of all the series, in their order, each with its verdict."""
+    rows = [
+        {"number": number, "column": name, **row}
+        for number, name in enumerate(tables)
+        for row in tables[name]
     ]
-    empty = [*_FIRST[1:], "p_value", "percent", "strength", "time", "step", "number"]
-    table = pd.concat(parts or [pd.DataFrame(columns=empty, dtype=float)], ignore_index=True)
-    names = pd.Series([*tables], dtype=object)
-    table.insert(0, "column", names[table["number"].astype(int)].to_numpy())
-    q = table["q_value"] = q_values(table["p_value"].to_numpy(), table["number"], count)
+    empty = [*_FIRST, "p_value", "percent", "strength", "time", "step", "number"]
+    table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=empty, dtype=float)
+    q = table["q_value"] = q_values(table["p_value"].to_numpy(), table["number"], len(tables))
     table["verdict"] = np.select([q <= DOUBTFUL, q > DOUBTFUL], VERDICTS[:2], VERDICTS[2])
     return table
 

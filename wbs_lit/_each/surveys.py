@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/5_internals/each/surveys.ipynb #11375266
 Task = Callable[[], Segmentation]
-Outcome = tuple[Segmentation, dict[str, Any]] | Exception
+_Answer = tuple[Segmentation, list[dict[str, Any]]]
+Outcome = _Answer | Exception
 
 
 def _outcome(task: Task) -> Outcome:
@@ -40,7 +41,7 @@ def _outcome(task: Task) -> Outcome:
     warnings.filterwarnings("ignore", "max_changepoints=")  # it is among the notes
     try:
         seg = pickle.loads(pickle.dumps(task()))
-        return seg, measured_changes(seg) if seg.changepoints.size else {}
+        return seg, measured_changes(seg)
     except MemoryError:
         raise
     except Exception as error:
@@ -51,7 +52,7 @@ def _batch(tasks: list[Task]) -> list[Outcome]:
     return [_outcome(task) for task in tasks]
 
 
-# Sending a batch costs a fifth of what a short series does, so ten hide that. With fewer than
+# Sending a batch costs about half what a short series does, so ten hide that. With fewer than
 # thirty batches, one worker would be idle for long at the end.
 _BATCH, _BATCHES = 10, 30
 
@@ -91,15 +92,13 @@ class Segmentations(Mapping[Any, Segmentation]):
         For each column that failed, and so is not in the mapping, the reason.
     """
 
-    def __init__(self, found: Mapping[Any, tuple[Segmentation, dict[str, Any]] | str]) -> None:
+    def __init__(self, found: Mapping[Any, _Answer | str]) -> None:
         from wbs_lit._each.ranking import judged
 
         self.errors = {name: each for name, each in found.items() if isinstance(each, str)}
         good = {name: each for name, each in found.items() if not isinstance(each, str)}
         self._results = {name: seg for name, (seg, _) in good.items()}
-        self._judged = judged(
-            {name: rows for name, (_, rows) in good.items() if rows}, len(good)
-        )
+        self._judged = judged({name: rows for name, (_, rows) in good.items()})
 
     def __getitem__(self, name: Any) -> Segmentation:
         if name in self.errors:
