@@ -199,6 +199,11 @@ def test_own_prices_give_the_papers_example(run):
         (["nothing.csv"], "nothing.csv: No such file"),
         (["data.csv", "--column", "profit"], "--column profit matches none of 'date'"),
         (["data.csv", "--period", "1"], "--period"),
+        (["data.csv", "--period", "7", "--period", "none"], "--period takes"),
+        (["data.csv", "--weights", "trials"], "--weights trials matches none"),
+        (["data.csv", "--column", "flat", "--regressors", "flat"], "in two ways"),
+        (["data.csv", "--jointly", "--known", "60"], "--known is for single columns"),
+        (["data.csv", "--n-changepoints", "1", "--min-change", "2"], "--min-change cannot"),
         (["data.csv", "--model", "curves"], "--model"),
         (["data.csv", "--days", "100"], "--days is for prices"),
         (["data.csv", "--ticker", "AAPL"], "--ticker"),
@@ -307,3 +312,68 @@ def test_running_out_of_memory_is_status_2(run, monkeypatch, where, error):
     status, out, err = run("data.csv")
     (line,) = err.splitlines()
     assert (status, out) == (2, "") and "not enough memory" in line
+
+
+def as_json(run, *flags):
+    status, out, err = run("data.csv", "--format", "json", *flags)
+    assert status == 0, err
+    return json.loads(out)
+
+
+@pytest.mark.parametrize(
+    ("index", "known"),
+    [
+        (DAYS, "2024-03-01"),
+        (DAYS, "60"),
+        (pd.date_range("2019", periods=200, freq="MS"), "2024"),
+        (pd.RangeIndex(1800, 2000, name="year"), "1860"),
+    ],
+)
+def test_a_known_date(run, index, known):
+    TABLE[["sales"]].set_axis(index).to_csv("data.csv")
+    (record,) = as_json(run, "--known", known)
+    expected = wl.segment(TABLE.sales.set_axis(index), known=[60]).changes()
+    assert [row["changepoint"] for row in record["changes"]] == [60, 120]
+    for name in ["p_value", "p_steady", "size_low", "size_high"]:
+        assert [row[name] for row in record["changes"]] == pytest.approx(
+            expected[name].tolist()
+        )
+    assert "\nKnown, at " in run("data.csv", "--known", known)[1]
+
+
+def test_regressors_and_weights_are_columns_of_the_file(run):
+    table = pd.DataFrame({"Heat": NOISE[1], "n": 1.0 + np.arange(200) % 3}, DAYS)
+    shops = {"a": table.assign(x=TABLE.sales + 3 * table.Heat)}
+    shops["b"] = table.assign(Heat=NOISE[2], x=TABLE.sales - 2 * NOISE[2])[20:]
+    flags = ["--regressors", "heat", "--weights", "n"]
+    pd.concat(shops, names=["shop"]).to_csv("data.csv")
+    records = as_json(run, "--by", "shop", *flags)
+    shops["a"].to_csv("data.csv")
+    records += as_json(run, *flags)
+    assert [record["column"] for record in records] == ["a", "b", "x"]
+    for record, rows in zip(records, [*shops.values(), shops["a"]], strict=True):
+        seg = wl.segment(rows.x, regressors=rows[["Heat"]], weights=rows.n)
+        assert record["effects"][0]["coefficient"] == pytest.approx(
+            seg.effects.coefficient.item()
+        )
+    assert f"Heat       {seg.effects.coefficient.item():+.4g}" in run("data.csv", *flags)[1]
+
+
+def test_limits_and_several_periods_reach_segment(run):
+    def counts(*flags):
+        return [len(record["changes"]) for record in as_json(run, *flags)]
+
+    assert counts("--n-changepoints", "0") == counts("--min-change", "20") == [0, 0, 0]
+    assert counts("--n-changepoints", "2") == [2, 2, 2]
+    assert "below --min-change" in run("data.csv", "--min-change", "20")[1]
+    expected = wl.segment(TABLE.flat, period=[7, 30]).recipe
+    for flags in [["--period", "7,30"], ["--period", "7", "--period", "30"]]:
+        assert expected in run(*flags, "data.csv", "--column", "flat")[1]
+
+
+def test_the_print_has_the_percentage_and_the_verdict_on_drift(run, monkeypatch):
+    (TABLE[["sales"]] + 50).to_csv("data.csv")
+    change = wl.segment(TABLE.sales + 50).changes().iloc[0]
+    monkeypatch.setattr(wl.Segmentation, "_p_values", np.array([[0.2], [0.01]]))
+    percent = f"{change['size'] / change.before:+.1%}"
+    assert f"{percent}, clear, unless the level drifts (p 0.010 if not)" in run("data.csv")[1]

@@ -105,6 +105,25 @@ def test_the_verdicts_allow_for_the_number_of_series():
     assert many.q_value == pytest.approx(10 * wl.segment(x).changes().p_value.min())
 
 
+def test_known_dates_keep_their_rows_and_count_as_tests():
+    rows = wl.segment_each(shops()[["shop 0", "shop 3"]], known=[30]).changes()
+    assert rows.query("column == 'shop 3'").kind.tolist() == ["jump", "jump"]
+    assert rows.known.sum() == 2
+    least = rows.groupby(["column", "known"]).p_value.min().tolist()
+    least += [1] * (4 - len(least))
+    assert rows.q_value.min() == pytest.approx(false_discovery_control(least).min())
+
+
+def test_the_verdict_on_drift_allows_for_the_number_of_series_too(monkeypatch):
+    monkeypatch.setattr(wl.Segmentation, "_p_values", np.array([[0.2], [0.01]]))
+    few, many = (
+        wl.segment_each(shops().iloc[:, columns]) for columns in ([0, 1], [0, 1, 2, 5, 6, 7])
+    )
+    assert few.changes().verdict.tolist() == ["clear, unless the level drifts"]
+    assert "\nClear, unless the level drifts:" in repr(few)
+    assert many.changes().verdict.tolist() == ["doubtful"]
+
+
 def test_a_column_that_fails_costs_the_others_nothing(found, monkeypatch):
     def fragile(x, **options):
         return wl.segment(x, **options) if x.name != "bug" else 1 / 0

@@ -8,13 +8,16 @@ __all__ = ['table_of', 'title_of', 'run']
 # %% ../../nbs/5_internals/command/columns.ipynb #edeadedc
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from .. import Segmentations, segment
 from .flags import is_page, options_of, request_of
-from .reports import MAX_PANELS, panels, report, save, save_page
+from .reports import MAX_PANELS, effect_lines, panels, report, save, save_page
 from .terminal import in_flags, tell, with_progress, write
 from .._each.digests import FEW, as_page, as_text, grouped_errors, grouped_notes
 from .._each.surveys import digest_of, outcomes, reason, verdicts_of
@@ -36,15 +39,35 @@ def title_of(flags: Namespace) -> str:
     )
 
 
+def _label(text: str, index: pd.Index) -> object:
+    """A value of --known as a label, or as a position. Among dates, 2008 is that year."""
+    if index.dtype.kind in "iuf":
+        with suppress(ValueError):
+            return int(text) if text.isdecimal() else float(text)
+    if not text.isdecimal() or text in index.tolist():
+        return text
+    year = isinstance(index, pd.DatetimeIndex) and len(text) in (4, 8)
+    return text if year and index[0].year <= int(text[:4]) <= index[-1].year else int(text)
+
+
+def _given(table: Table, at: int, flags: Namespace) -> dict[str, Any]:
+    """The arguments that come from the file's other columns, for one series."""
+    regressors = [table.beside(name, at) for name in flags.regressors or ()]
+    weights = None if flags.weights is None else table.beside(flags.weights, at)
+    return {"regressors": {x.name: x for x in regressors} or None, "weights": weights}
+
+
 def _segmented(table: Table, flags: Namespace) -> tuple[Segmentations, dict[str, str]]:
     """All the results, and the whole message for each column that failed."""
     options: dict[str, Any] = options_of(flags) | {"nan_policy": "omit", "seed": flags.seed}
+    options["known"] = [_label(text, table.index) for text in flags.known or ()]
     found: dict[str, Any] = dict.fromkeys(table.names[at] for at in table.values)
     tasks, errors = {}, {}
     for at in table.values:
         name = table.names[at]
         try:
-            tasks[name] = partial(segment, table.series(at).rename(name), **options)
+            series = table.series(at).rename(name)
+            tasks[name] = partial(segment, series, **options, **_given(table, at, flags))
         except ValueError as error:
             found[name] = errors[name] = str(error)
     for name, outcome in with_progress(outcomes(tasks, flags.jobs or 1), len(tasks)):
@@ -80,11 +103,13 @@ def run(flags: Namespace) -> int:
     if flags.format == "csv":  # which has no place for notes
         for note, names in grouped_notes(found).items():
             tell(f"Note on {listed(names)}: {in_flags(note)}")
+        if flags.regressors:
+            tell("The regressors' effects are in --format text and json.")
     if not found:
         return 2
     if many and flags.format == "text":
         text = as_text(digest_of(found), _SHOWN, "--format csv, or -o report.html", in_flags)
-        write(text + "\n", sys.stdout)
+        write("\n".join([text, *effect_lines(found), ""]), sys.stdout)
     else:
         names = [table.names[at] for at in table.values]
         results = {name: errors.get(name) or found[name] for name in names}

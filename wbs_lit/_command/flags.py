@@ -8,7 +8,7 @@ __all__ = ['SEGMENTING', 'is_page', 'parse', 'options_of', 'request_of']
 # %% ../../nbs/5_internals/command/flags.ipynb #eb3f87e2
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -21,14 +21,32 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(message)
 
 
-def _period(text: str) -> str | int:
+def _period(text: str) -> list[str] | list[int]:
     if text.lower() in ("auto", "none"):
-        return text.lower()
-    if not text.isdecimal() or int(text) < 2:
+        return [text.lower()]
+    if not all(part.strip().isdecimal() and int(part) > 1 for part in text.split(",")):
         raise argparse.ArgumentTypeError(f"must be auto, none or 2 or more, got {text!r}")
-    return int(text)
+    return [int(part) for part in text.split(",")]
 
 
+def _segmenting(flag: Callable[..., object]) -> None:
+    flag("--jointly", action="store_true", default=None, help="find what the columns share")
+    flag("--jobs", type=int, metavar="N", help="workers for the columns; -1 for all cores")
+    flag("--model", choices=["auto", "steps", "lines", "variance"], help="(default: auto)")
+    seasons = "rows in a season, several as 7,365, or none (default: auto)"
+    flag("--period", type=_period, action="extend", help=seasons)
+    flag("--outliers", choices=["auto", "keep"], help="set wild points aside, or keep them")
+    flag("--noise", choices=["auto", "iid", "ar", "drift"], help="(default: auto)")
+    flag("--scale", choices=["auto", "linear", "log"], help="log: changes are in proportion")
+    flag("--known", action="append", metavar="WHEN", help="test this date; may be repeated")
+    flag(
+        "--regressors", action="append", metavar="COLUMN", help="allow for it; may be repeated"
+    )
+    flag("--weights", metavar="COLUMN", help="inverse variances, such as a rate's trials")
+    flag("--n-changepoints", type=int, metavar="N", help="exactly so many changes")
+    flag("--min-change", type=float, metavar="SIZE", help="the least jump worth reporting")
+
+# %% ../../nbs/5_internals/command/flags.ipynb #1aa5b4a4
 def _parser() -> _Parser:
     parser = _Parser(
         prog="wbs-lit",
@@ -59,14 +77,7 @@ def _parser() -> _Parser:
     flag(
         "--across", action="store_true", default=None, help="join months across and years down"
     )
-    flag = parser.add_argument_group("segmenting FILE").add_argument
-    flag("--jointly", action="store_true", default=None, help="find what the columns share")
-    flag("--jobs", type=int, metavar="N", help="workers for the columns; -1 for all cores")
-    flag("--model", choices=["auto", "steps", "lines", "variance"], help="(default: auto)")
-    flag("--period", type=_period, help="rows in a season, or none (default: auto)")
-    flag("--outliers", choices=["auto", "keep"], help="set wild points aside, or keep them")
-    flag("--noise", choices=["auto", "iid", "ar", "drift"], help="(default: auto)")
-    flag("--scale", choices=["auto", "linear", "log"], help="log: changes are in proportion")
+    _segmenting(parser.add_argument_group("segmenting FILE").add_argument)
     flag = parser.add_argument_group("prices, in place of FILE").add_argument
     flag("--prices", metavar="FILE", help="your own daily closes")
     flag("--ticker", help="download this Yahoo symbol, such as AAPL (needs yfinance)")
@@ -83,14 +94,15 @@ def _parser() -> _Parser:
     return parser
 
 # %% ../../nbs/5_internals/command/flags.ipynb #5fdb5f57
-SEGMENTING = ("model", "period", "outliers", "noise", "scale")
+SEGMENTING = ("model", "period", "outliers", "noise", "scale", "n_changepoints", "min_change")
+_GIVEN = ("known", "regressors", "weights")  # which only the file can turn into arguments
 _READING = ("column", "time", "sheet", "dayfirst", "decimal", "missing", "encoding", "across")
 
 
 def _refuse(flags: argparse.Namespace, names: Sequence[str], reason: str) -> None:
     for name in names:
         if getattr(flags, name) is not None:
-            raise ValueError(f"--{name} {reason}.")
+            raise ValueError(f"--{name.replace('_', '-')} {reason}.")
 
 
 def is_page(output: str) -> bool:
@@ -115,21 +127,33 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The flags, checked. `source` is the file to read, if there is one."""
     flags = _parser().parse_args(argv)
     whole_number("--seed", flags.seed)
+    if flags.period and len(flags.period) == 1:
+        flags.period = flags.period[0]
+    elif flags.period and not all(isinstance(each, int) for each in flags.period):
+        raise ValueError("--period takes auto, or none, or some lengths: give one of these.")
     if flags.jobs == 0:
         raise ValueError("--jobs must be a number of workers, or -1 for all the cores.")
     flags.source = flags.prices if flags.file is None else flags.file
     if flags.file is not None:
         _refuse(flags, ["prices", "ticker"], "takes the place of FILE: give one or the other")
         _refuse(flags, ["end", "days"], "is for prices: write --prices FILE, or leave it out")
+        if flags.across:
+            _refuse(
+                flags, ["regressors", "weights"], "is a column, so leave out it or --across"
+            )
+        if flags.n_changepoints is not None:
+            _refuse(flags, ["min_change"], "cannot go with --n-changepoints: give one")
         if flags.jointly:
             _refuse(
                 flags,
-                ["model", "scale", "jobs"],
+                ["model", "scale", "jobs", "n_changepoints", "min_change", *_GIVEN],
                 "is for single columns: leave out it or --jointly",
             )
     else:
         _refuse(
-            flags, [*SEGMENTING, "jointly", "by", "jobs"], "needs a FILE, and is not for prices"
+            flags,
+            [*SEGMENTING, *_GIVEN, "jointly", "by", "jobs"],
+            "needs a FILE, and is not for prices",
         )
         if flags.prices is None:
             _refuse(flags, _READING, "needs a FILE, or --prices FILE")
@@ -140,11 +164,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         _check_output(flags.output, flags.source, pages=flags.file is not None)
     return flags
 
-
+# %% ../../nbs/5_internals/command/flags.ipynb #9dd79bfd
 def options_of(flags: argparse.Namespace) -> dict[str, Any]:
     """The arguments for `segment` or `segment_jointly` that the flags give."""
     given = {name: getattr(flags, name) for name in SEGMENTING}
-    return {name: None if value == "none" else value for name, value in given.items() if value}
+    return {name: None if v == "none" else v for name, v in given.items() if v is not None}
 
 
 def request_of(flags: argparse.Namespace) -> Request:
@@ -158,5 +182,7 @@ def request_of(flags: argparse.Namespace) -> Request:
         encoding=flags.encoding,
         across=bool(flags.across),
         by=tuple(flags.by or ()),
+        beside=tuple(("regressors", name) for name in flags.regressors or ())
+        + (("weights", flags.weights),) * (flags.weights is not None),
         flags=True,
     )

@@ -52,8 +52,10 @@ def in_flags(message: str) -> str:
     message = re.sub(r"(--\w+ \w+), --", r"\1 --", message)
     message = re.sub(r"segment\(x, (--\w+ \w+)\)", r"\1", message)
     message = re.sub(r"\b\w+\(\w+\(x\)\)", r"\g<0> in Python", message)
-    message = re.sub(r"^(period|scale)\b", r"--\1", message)
-    message = re.sub(r"\bx has\b", "the series has", message)
+    message = re.sub(r"^(period|scale|known|weights|regressors)\b", r"--\1", message)
+    message = re.sub(r"\b(n|min)_(changepoints|change)\b", r"--\1-\2", message)
+    message = re.sub(r"\bof x\b", "of the series", message)
+    message = re.sub(r"\bx (has|runs)\b", r"the series \1", message)
     return re.sub(r"^x\b", "it", re.sub(r"(?<!-)\bend=", "--end ", message))
 
 # %% ../../nbs/5_internals/command/terminal.ipynb #be7c8817

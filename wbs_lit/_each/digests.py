@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from .ranking import VERDICTS
 from .._results.changes import DOUBTFUL
 from .._results.segmentations import Segmentation
 
@@ -79,6 +80,8 @@ def _when(label: object) -> str:
 
 
 def _what(change: Any) -> str:
+    if change["known"]:
+        return "jump, at a known date"
     if change["kind"] != "temporary":
         return (
             f"slope per {change['step']}" if change["kind"] == "slope" else str(change["kind"])
@@ -101,6 +104,7 @@ _HEADER, _SIDES = (
     ["series", "when", "size", "%", "before", "after", "× noise", "kind"],
     "<<>>>>><",
 )
+_STEADY = VERDICTS[1]
 _DOUBTS, _NAMES = 5, 8  # the most doubtful changes, and names in a list, that text shows
 
 
@@ -118,15 +122,18 @@ class Digest(NamedTuple):
         clear, doubtful = self.rows("clear"), len(self.rows("doubtful"))
         found = _count(len(clear), "clear change")
         found += f" in {len({*clear['column']}):,} of them" * (len(clear) > 0)
-        rest = [f"{doubtful:,} doubtful"] * (doubtful > 0)
+        steady = len(self.rows(_STEADY))
+        rest = [f"{steady:,} that {'are' if steady > 1 else 'is'} {_STEADY}"] * (steady > 0)
+        rest += [f"{doubtful:,} doubtful"] * (doubtful > 0)
         failed = f" Another {len(self.errors):,} failed." * bool(self.errors)
-        return f"{len(self.results):,} series: {', and '.join([found, *rest])}.{failed}"
+        return f"{len(self.results):,} series: {'; '.join([found, *rest])}.{failed}"
 
     def sections(self) -> Iterable[tuple[str, pd.DataFrame]]:
         """The heading and the changes of each verdict that has any."""
         rate = f"at a false discovery rate of {DOUBTFUL:.0%}"
         headings = {
             "clear": f"Clear, {rate}",
+            _STEADY: _STEADY.capitalize(),
             "doubtful": "Doubtful, since chance could have made them",
         }
         found = [(heading, self.rows(verdict)) for verdict, heading in headings.items()]
@@ -248,11 +255,12 @@ def _section(name: str, seg: Segmentation, anchor: str, reword: Callable[[str], 
     figure = Figure(figsize=(6, 2.8), layout="constrained")
     seg.plot(figure.add_subplot()).set_ylabel("value")  # the heading has the name, as text
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    effects = seg.effects.to_html(float_format="{:.4g}".format) if len(seg.effects) else ""
     plot = picture(figure, f"{name}, with its fit and its changes")
     return (
         f'<section id="{anchor}"><h2>{html.escape(name)}</h2>{plot}'
         "<details><summary>This series, judged on its own</summary>"
-        f"{own_html(seg, reword)}</details></section>"
+        f"{own_html(seg, reword)}{effects}</details></section>"
     )
 
 

@@ -40,6 +40,7 @@ class Request:
     encoding: str | None = None
     across: bool = False
     by: tuple[str | int, ...] = ()
+    beside: tuple[tuple[str, str], ...] = ()  # an argument and its column, such as the weights
     flags: bool = False  # whether the caller is at the command line
     column_argument: str = "column"
 

@@ -213,12 +213,16 @@ class Table:
         rows, times = _rows_and_times(layout, request, workbook=sheet is not None)
         self._rows, self._missing, self.notes = rows, dict[str, int](), rows.notes
         self.names = names = rows.names
-        rest = [at for at in range(len(names)) if at not in times + by]
+        beside = {name: find_name(name, names, flag, request) for flag, name in request.beside}
+        rest = [at for at in range(len(names)) if at not in [*times, *by, *beside.values()]]
         values = [find_name(name, names, "column", request) for name in request.columns]
         if not (values := values or _numeric(rows, rest, timed=bool(times))):
             shown = listed(names)
             raise ValueError(f"No column has numbers in it to segment. They are {shown}.")
+        if both := [names[at] for at in beside.values() if at in values + by]:
+            raise ValueError(f"Column {both[0]!r} is asked for in two ways. Leave one out.")
         long = pivot(rows, times, values, by, from_1904) if by else None
+        self._beside, self._long = beside, long
         self.index, how = long[1:3] if long else index_of(rows, times, values, from_1904)[:2]
         timed = listed([names[at] for at in times])
         how = f"timed by {timed} as {how}" if times else "with no time column"
@@ -243,6 +247,7 @@ class Table:
             option = request.spell("across", True)
             self.advice = f"To read its months and years as one series, pass {option}."
         self._made = dict(enumerate(made.values(), len(names)))  # series that are no column
+        self._each = len(self.values)  # series for each name of a long table
         self.names, self.values = [*names, *made], [*self._made] or self.values
         self._count = len(long.codes if long else self.index)
         self._how = f" of sheet {sheet.name!r}, {how}" if sheet else f", {how}"
@@ -256,6 +261,15 @@ class Table:
         self._missing |= {name: missing} if missing else {}
         named = rows.layout.header or len(self.values) > 1
         return pd.Series(values, self.index, name=name if named else None, copy=False)
+
+    def beside(self, name: str, at: int) -> pd.Series:
+        """A column of `request.beside`, in the rows of the series `at`."""
+        rows, long, column = self._rows, self._long, self._beside[name]
+        if long is None:
+            return pd.Series(rows.numbers(column), self.index, name=rows.names[column])
+        number = (at - len(rows.names)) // self._each
+        values = long.spread(number, rows.numbers(column, long.rows_of(number)))
+        return pd.Series(values, self.index, name=rows.names[column])
 
     def summary(self) -> str:
         """One line on what has been read so far."""

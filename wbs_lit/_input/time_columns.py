@@ -125,6 +125,7 @@ def time_columns(layout: Layout, names: list[str], habit: Habit, request: Reques
         return []
     wanted_values = {find_name(column, names, "column", request) for column in request.columns}
     asked = wanted_values | {find_name(column, names, "by", request) for column in request.by}
+    asked |= {find_name(name, names, argument, request) for argument, name in request.beside}
     kinds = {at: layout.kinds[at] for at in range(len(names)) if at not in asked}
     dates, clocks, numbers = (
         [at for at in kinds if kinds[at] == kind] for kind in ("date", "clock", "number")
