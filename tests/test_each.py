@@ -243,7 +243,12 @@ def test_the_command_advises_by_and_then_ranks(run, found):
     assert out.splitlines()[:6] == repr(found).splitlines()[:6]
     outage = out.splitlines()[4]
     assert "2024-01-31" in outage and "%" in outage and "temporary: 14 days" in outage
-    assert "shop 3" in run("--by", "shop", "--jointly", "-o", "joint.html")[1]
+
+
+def test_a_long_table_jointly(run):
+    rows = pd.read_csv("long.csv")
+    rows[rows.shop.isin(["shop 0", "shop 2", "shop 3"])].to_csv("long.csv", index=False)
+    assert "    shop 3" in run("--by", "shop", "--jointly", "-o", "joint.html")[1]
     assert "<img" in Path("joint.html").read_text("utf-8")
 
 
@@ -264,6 +269,8 @@ def test_one_bad_cell_spoils_one_series(run):
         file.write("2025-01-01,shop 0,oops\n2025-01-02,shop 0,20\n")
     status, out, err = run("--by", "shop")
     assert status == 1 and "row 962" in err and out.startswith("7 series: 3 clear")
+    status, _, err = run("--by", "shop", "--known", "1999-01-01")
+    assert status == 2 and err.count("--known") == 1
 
 
 def test_the_report_fits_a_phone_and_fetches_nothing(run, page):

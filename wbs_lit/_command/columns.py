@@ -97,8 +97,8 @@ def run(flags: Namespace) -> int:
     found, errors = _segmented(table, flags)
     many = len(found) + len(errors) > FEW
     tell(table.summary())
-    for names in grouped_errors(found.errors).values():
-        others = f" So too for {listed(names[1:])}." * (len(names) > 1)
+    for names in grouped_errors(found.errors) if many else [[name] for name in errors]:
+        others = f" Likewise {listed(names[1:])}." * (len(names) > 1)
         tell(f"error: {errors[names[0]]}{others}")
     if flags.format == "csv":  # which has no place for notes
         for note, names in grouped_notes(found).items():

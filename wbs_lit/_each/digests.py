@@ -33,11 +33,12 @@ _DETAILS = {
 }
 
 
-def grouped_errors(errors: Mapping[Any, str]) -> dict[str, list[Any]]:
+def grouped_errors(errors: Mapping[Any, str]) -> list[list[Any]]:
+    """The series that failed, in groups whose errors differ only in their numbers."""
     groups: dict[str, list[Any]] = {}
     for name, error in errors.items():
-        groups.setdefault(error, []).append(name)
-    return groups
+        groups.setdefault(re.sub(r"\d[\d,]*", "", error), []).append(name)
+    return [*groups.values()]
 
 
 def grouped_notes(results: Mapping[Any, Segmentation]) -> dict[str, list[Any]]:
@@ -145,7 +146,9 @@ class Digest(NamedTuple):
         found = [
             (f"Note: {reword(n)}", names) for n, names in grouped_notes(self.results).items()
         ]
-        return found + [(f"Failed: {error}", names) for error, names in failures.items()]
+        return found + [
+            (f"Failed, as {names[0]} did: {self.errors[names[0]]}", names) for names in failures
+        ]
 
 
 def _listed(names: list[Any], most: int) -> str:
