@@ -42,7 +42,7 @@ def _several(argument: str, given: object) -> list[object]:
         raise ValueError(f"{argument} is empty. Name some columns, or leave it out.")
     return names
 
-
+# %% ../nbs/4_practice/10_your_own_data.ipynb #6e32d986
 @contextmanager
 def _table(
     path: object, argument: str, columns: list[object], by: list[object], *options: Any

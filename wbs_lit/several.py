@@ -77,10 +77,9 @@ def segment_jointly(
 
     Parameters
     ----------
-    table : 2-D array_like, or a pandas or polars DataFrame
+    table : 2-D array_like, a pandas or polars DataFrame, or a list of Series, one a column
         A row for each time, and a column for each series. An index of dates or of increasing
-        numbers is the time axis. A list of Series gives a column for each. The limit is 50
-        million cells and 20,000 columns.
+        numbers is the time axis. The limit is 50 million cells and 20,000 columns.
     period : "auto", None or int
         The length of the season. "auto" looks for one in each column, and None fits none.
     outliers : {"auto", "keep"}

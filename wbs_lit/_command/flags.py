@@ -122,7 +122,7 @@ def _check_output(output: str, source: str | None, pages: bool) -> None:
         endings = f"{'.html, ' * pages}.png, .pdf, .svg or the like"
         raise ValueError(f"--output must end in {endings}, not {output!r}.")
 
-
+# %% ../../nbs/5_internals/command/flags.ipynb #9edf93c0
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The flags, checked. `source` is the file to read, if there is one."""
     flags = _parser().parse_args(argv)

@@ -161,7 +161,7 @@ def _record(seg: Segmentation | str, verdicts: list[str] | None) -> dict[str, An
         "effects": _finite(seg.effects.reset_index().to_dict("records")),
     }
 
-
+# %% ../../nbs/5_internals/command/reports.ipynb #179c6ed8
 def report(
     results: _Results, form: str, key: str = "column", verdicts: _Verdicts | None = None
 ) -> str:

@@ -150,7 +150,7 @@ class Digest(NamedTuple):
             (f"Failed, as {names[0]} did: {self.errors[names[0]]}", names) for names in failures
         ]
 
-
+# %% ../../nbs/5_internals/each/digests.ipynb #cb5154e0
 def _listed(names: list[Any], most: int) -> str:
     more = f" and {len(names) - most:,} more" * (len(names) > most)
     shown = [" ".join(str(name).split()) for name in names[:most]]

@@ -55,7 +55,9 @@ def measured_changes(seg: Segmentation) -> list[dict[str, Any]]:
 # %% ../../nbs/5_internals/each/ranking.ipynb #1f0aa54f
 def q_values(p_values: Floats, families: Any, count: int) -> Floats:
     """The least false discovery rate at which each p-value passes, among `count` families."""
-    least = np.sort(pd.Series(p_values).groupby(families).min().dropna().to_numpy())
+    order = p_values.argsort()  # with NaN last
+    least = np.sort(p_values[order][np.unique(families[order], return_index=True)[1]])
+    least = least[~np.isnan(least)]
     rates = np.append(least * count / np.arange(1, least.size + 1), 1)
     passed = least.searchsorted(p_values, "right")
     later = np.minimum.accumulate(rates[::-1])[::-1][passed]

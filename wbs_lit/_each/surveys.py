@@ -120,9 +120,9 @@ class Segmentations(Mapping[Any, Segmentation]):
             The name of the `column`, and what `Segmentation.changes` gives. The `verdict` is
             "clear" if the `q_value`, the p-value adjusted for the number of series, is at most
             0.05: that is the false discovery rate. Those rows come first, by `strength`, the
-            size over the noise. Next come those that only `q_steady` makes
-            "clear, unless the level drifts"; the "doubtful" ones, by p-value; and each "turn".
-            `percent` is a jump over `before`, in a series with no negative values.
+            size over the noise. Next come those that by `q_steady` are "clear, unless the level
+            drifts"; the "doubtful" ones, by p-value; and each "turn". `percent` is a jump over
+            `before`, in a series with no negative values, and `known` marks a given date.
 
             A jump and its return are one row, of the `kind` "temporary". It lasts `until` a
             label, for a `length` counted in `step`s, and the level then goes `back_to` a value.

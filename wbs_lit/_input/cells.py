@@ -155,6 +155,16 @@ class _Stream(io.RawIOBase):
         return len(part)
 
 # %% ../../nbs/5_internals/input/cells.ipynb #a3741cd4
+def _end_to_end(parts: list[Any]) -> Any:
+    """`numpy.concatenate`, which lets go of each part as soon as it is copied."""
+    kind = "T" if parts[0].dtype.kind == "T" else np.result_type(*{p.dtype for p in parts})
+    whole = np.empty(stop := sum(map(len, parts)), kind)
+    while parts:
+        start = stop - len(parts[-1])
+        whole[start:stop], stop = parts.pop(), start
+    return whole
+
+# %% ../../nbs/5_internals/input/cells.ipynb #7de52fa3
 class _Unconverted(Exception):
     """pandas could not convert the columns in `args`."""
 
@@ -198,7 +208,7 @@ def _load(
         raise _Unconverted(*failed)
     columns = []
     for at, part in enumerate(parts):
-        columns.append(pd.concat(part).array if at in dates else np.concatenate(part))
+        columns.append(pd.concat(part).array if at in dates else _end_to_end(part))
         part.clear()
     return columns, extra
 

@@ -227,7 +227,7 @@ def _times(rows: Rows, times: list[int]) -> tuple[Column, Times]:
             return time, Times(pd.Index(numbers), "numbers")
     return time, (kind != "text" and _dates(time, rows.request)) or _labels(time)
 
-
+# %% ../../nbs/5_internals/input/rows.ipynb #8eb75e71
 def _as_dates(rows: Rows, time: Column, found: Times, headed: bool, from_1904: bool) -> Times:
     """A numeric time as dates if it stands for them, and else as whole numbers if it can."""
     numbers = replace(time, cells=whole_if_possible(found.times.to_numpy()))
@@ -464,7 +464,7 @@ def read_times(
     zone = f" in {index.tz}" if getattr(index, "tz", None) else ""
     return time, Times(index.rename(time.name if headed else None), found.how + zone)
 
-
+# %% ../../nbs/5_internals/input/rows.ipynb #3144a39c
 def _note_hidden_series(rows: Rows, values: list[int]) -> None:
     """A long table in no order does not show its time, but for the name of a column."""
     for at in [at for at in rows.layout.columns("number") if heads_time(rows.names[at])][:1]:
