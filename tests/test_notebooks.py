@@ -36,6 +36,7 @@ def check_by_running(file, folder, scratch):
     folders = [str(scratch), environment.get("PYTHONPATH")]
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
     environment["PYTHONWARNINGS"] = "error:A stored study is out of date"
+    environment["TQDM_DISABLE"] = "1"  # a slow machine would show a bar
     saved, fresh = (nbformat.read(file, as_version=4) for _ in range(2))
     NotebookClient(fresh, timeout=600).execute(cwd=str(folder), env=environment)
     stale = "\n".join(stale_outputs(saved, fresh))
@@ -44,6 +45,8 @@ def check_by_running(file, folder, scratch):
 
 @each_notebook
 def test_it_runs_and_gives_its_saved_outputs(file, tmp_path):
+    if all(cell.cell_type != "code" for cell in nbformat.read(file, as_version=4).cells):
+        pytest.skip("it has no code")
     # The kernel works in a copy, so a notebook that writes a file leaves the repository alone.
     shutil.copytree(NBS, tmp_path / "nbs")
     shutil.copytree(NBS.parent / "tests/data", tmp_path / "tests/data")

@@ -68,7 +68,7 @@ def _who_moved(table: Ensemble, verdicts: list[Verdict], tick: Tick) -> Bools:
         named[:] = chance >= min(tuning.SURE, chance.max())
         tick(0)
     sds = table.sds[:count] * np.sqrt(table.inflation**2 + table.basis**2 @ table.excess)
-    bar = math.sqrt(2 * math.log(max(moved.size, 1) / tuning.LEVEL))
+    bar = math.sqrt(2 * math.log(max(moved.size, 1) / tuning.ALPHA))
     for named, column, sd in zip(moved, table.members, sds, strict=False):
         while not named.all():
             z = np.abs(cusums(column, changes[named])[changes]) * ~named
@@ -95,7 +95,7 @@ def _draw(outcome: Outcome, j: int, column: Member) -> None:
         return
     fit = drawn(series, measurements(series), column.given(changes), splits)
     outcome.levels[j] = series.unscaled(fit["level"])
-    outcome.seasons[j] = None if fit["season"] is None else series.unscaled(fit["season"])
+    outcome.seasons[j] = series.unscaled(fit["season"]) if "season" in fit else None
     outcome.sizes[j, moved] = series.unscaled(
         np.diff(fit["heights"], axis=0)[0] * ~fit["joined"]
     )
