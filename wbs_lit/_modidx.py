@@ -931,8 +931,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'wbs_lit._input.cells._check_rows': ( '5_internals/input/cells.html#_check_rows',
                                                                             'wbs_lit/_input/cells.py'),
                                       'wbs_lit._input.cells._columns': ('5_internals/input/cells.html#_columns', 'wbs_lit/_input/cells.py'),
-                                      'wbs_lit._input.cells._end_to_end': ( '5_internals/input/cells.html#_end_to_end',
-                                                                            'wbs_lit/_input/cells.py'),
                                       'wbs_lit._input.cells._grouped_in_threes': ( '5_internals/input/cells.html#_grouped_in_threes',
                                                                                    'wbs_lit/_input/cells.py'),
                                       'wbs_lit._input.cells._load': ('5_internals/input/cells.html#_load', 'wbs_lit/_input/cells.py'),

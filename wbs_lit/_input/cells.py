@@ -135,7 +135,7 @@ def _with_gaps_filled(layout: Layout, width: int) -> bytes | None:
     return body.getvalue() if short else None
 
 # %% ../../nbs/5_internals/input/cells.ipynb #c4028c34
-_CHUNK = 2**18  # cells
+_CHUNK, _CHUNK_ROWS = 2**18, 2**15  # the most cells and rows at a time
 # Older versions keep only the first 17 digits, zeros included, unless they are told otherwise.
 _EXACT = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
 
@@ -155,16 +155,6 @@ class _Stream(io.RawIOBase):
         return len(part)
 
 # %% ../../nbs/5_internals/input/cells.ipynb #a3741cd4
-def _end_to_end(parts: list[Any]) -> Any:
-    """`numpy.concatenate`, which lets go of each part as soon as it is copied."""
-    kind = "T" if parts[0].dtype.kind == "T" else np.result_type(*{p.dtype for p in parts})
-    whole = np.empty(stop := sum(map(len, parts)), kind)
-    while parts:
-        start = stop - len(parts[-1])
-        whole[start:stop], stop = parts.pop(), start
-    return whole
-
-# %% ../../nbs/5_internals/input/cells.ipynb #7de52fa3
 class _Unconverted(Exception):
     """pandas could not convert the columns in `args`."""
 
@@ -187,7 +177,7 @@ def _load(
         keep_default_na=False,
         na_values={at: _MISSING if at < width else [""] for at in converted},
         skipinitialspace=True,
-        chunksize=max(_CHUNK // longest, 1000),
+        chunksize=min(max(_CHUNK // longest, 1000), _CHUNK_ROWS),
         **options | _EXACT,
     ) as chunks:
         for chunk in chunks:
@@ -208,7 +198,7 @@ def _load(
         raise _Unconverted(*failed)
     columns = []
     for at, part in enumerate(parts):
-        columns.append(pd.concat(part).array if at in dates else _end_to_end(part))
+        columns.append(pd.concat(part).array if at in dates else np.concatenate(part))
         part.clear()
     return columns, extra
 
