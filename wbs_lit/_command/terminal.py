@@ -10,7 +10,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TextIO, TypeVar
 
@@ -52,8 +52,10 @@ def in_flags(message: str) -> str:
     message = re.sub(r"(--\w+ \w+), --", r"\1 --", message)
     message = re.sub(r"segment\(x, (--\w+ \w+)\)", r"\1", message)
     message = re.sub(r"\b\w+\(\w+\(x\)\)", r"\g<0> in Python", message)
-    message = re.sub(r"^(period|scale)\b", r"--\1", message)
-    message = re.sub(r"\bx has\b", "the series has", message)
+    message = re.sub(r"^(period|scale|known|weights|regressors)\b", r"--\1", message)
+    message = re.sub(r"\b(n|min)_(changepoints|change)\b", r"--\1-\2", message)
+    message = re.sub(r"\bof x\b", "of the series", message)
+    message = re.sub(r"\bx (has|runs)\b", r"the series \1", message)
     return re.sub(r"^x\b", "it", re.sub(r"(?<!-)\bend=", "--end ", message))
 
 # %% ../../nbs/5_internals/command/terminal.ipynb #be7c8817
@@ -64,9 +66,9 @@ def _on_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def with_progress(columns: Sequence[_Item]) -> Iterable[_Item]:
-    if len(columns) > 1 and _on_terminal():
-        yield from tqdm(columns, unit="column", leave=False)
+def with_progress(columns: Iterable[_Item], count: int) -> Iterable[_Item]:
+    if count > 1 and _on_terminal():
+        yield from tqdm(columns, total=count, unit="column", leave=False)
     else:
         yield from columns
 

@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 
 from .files import Request
-from .layout import MEASURED, NOTE, Layout, has_measure
+from .layout import NOTE, Layout
 from .numbers import MISSING, Column, Habit, both_readings, decimal_mark
+from .records import MEASURED, has_measure
 
 # %% ../../nbs/5_internals/input/cells.ipynb #045d7787
 _MISSING = [form(word) for word in MISSING for form in (str.lower, str.upper, str.title)]
@@ -134,7 +135,7 @@ def _with_gaps_filled(layout: Layout, width: int) -> bytes | None:
     return body.getvalue() if short else None
 
 # %% ../../nbs/5_internals/input/cells.ipynb #c4028c34
-_CHUNK = 2**18  # cells
+_CHUNK, _CHUNK_ROWS = 2**18, 2**15  # the most cells and rows at a time
 # Older versions keep only the first 17 digits, zeros included, unless they are told otherwise.
 _EXACT = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
 
@@ -176,7 +177,7 @@ def _load(
         keep_default_na=False,
         na_values={at: _MISSING if at < width else [""] for at in converted},
         skipinitialspace=True,
-        chunksize=max(_CHUNK // longest, 1000),
+        chunksize=min(max(_CHUNK // longest, 1000), _CHUNK_ROWS),
         **options | _EXACT,
     ) as chunks:
         for chunk in chunks:

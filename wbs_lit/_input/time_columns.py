@@ -14,11 +14,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .dates import dates_from_numbers, month_number
 from .files import Request, find_name, plain_name, words_of
-from .layout import Layout, is_time_word
+from .headers import heads_time, is_time_word
+from .layout import Layout
 from .numbers import Column, Habit, both_readings
+from .serials import dates_from_numbers
 from .series import Floats
+from .spellings import month_number
+from .units import are_quantities
 
 # %% ../../nbs/5_internals/input/time_columns.ipynb #da099c30
 _PARTS = {
@@ -33,7 +36,9 @@ _PARTS = {
 _CALENDARS = [["year", "month", "day", "hour", "minute"][:count] for count in (5, 4, 3, 2)]
 _CALENDARS += [["year", "quarter"], ["year", "week"]]
 _MONTH = {"mm": re.compile(r"0?\d|1[0-3]"), "period": re.compile(r"[MQW]\d\d?")}
-COUNTER = re.compile(r"|#|t|n|i|id|no\.?|nr\.?|index|row|obs|step|sample|position|unnamed:0")
+COUNTER = re.compile(
+    r"|#|t|n|i|id|no\.?|nr\.?|index|row(names)?|obs|step|sample|position|unnamed:0"
+)
 _NOT_THE_TIME = re.compile(
     r"\b(left|remaining|countdown|to|until|ago|before|bp|per|at \w+ end"
     r"|(lap|lead|wait|response|reaction) time)\b"
@@ -118,7 +123,9 @@ def time_columns(layout: Layout, names: list[str], habit: Habit, request: Reques
     """The column that holds the time, or the columns that do so together."""
     if request.time is False:
         return []
-    asked = {find_name(column, names, "column", request) for column in request.columns}
+    wanted_values = {find_name(column, names, "column", request) for column in request.columns}
+    asked = wanted_values | {find_name(column, names, "by", request) for column in request.by}
+    asked |= {find_name(name, names, argument, request) for argument, name in request.beside}
     kinds = {at: layout.kinds[at] for at in range(len(names)) if at not in asked}
     dates, clocks, numbers = (
         [at for at in kinds if kinds[at] == kind] for kind in ("date", "clock", "number")
@@ -135,16 +142,23 @@ def time_columns(layout: Layout, names: list[str], habit: Habit, request: Reques
             return [parts[part] for part in wanted]
     if clocks:
         return clocks[:1]
-    if len(numbers) + len(asked) > 1:
+    amounts = [at for at in kinds if kinds[at] == "text" and are_quantities(layout.cells(at))]
+    values = {*numbers, *amounts, *wanted_values}
+    if request.by:  # the rows' order says nothing. "year" comes before "sleep time".
+        named = [at for at in kinds if says_time(names[at]) or names[at].lower() == "step"]
+        if named := [at for at in named if values - {at}]:
+            return [max(named, key=lambda at: heads_time(names[at]))]
+    if len(values) > 1:
         for at in [at for at in numbers if is_time_word(names[at])] + numbers[:1]:
             first = at == layout.kinds.index("number")
             name = layout.header[at] if layout.header else ""
-            values = sample_numbers(layout, at, habit)
-            if _counts_time(name, values, first, at in parts.values()):
+            if _counts_time(
+                name, sample_numbers(layout, at, habit), first, at in parts.values()
+            ):
                 return [at]
     labels = layout.cells(0)
     labelled = len(set(labels)) == len(labels) or is_time_word(names[0])
-    return [0] if kinds.get(0) == "text" and labelled else []
+    return [0] if kinds.get(0) == "text" and labelled and values != {0} else []
 
 # %% ../../nbs/5_internals/input/time_columns.ipynb #d2ae8bed
 def _within_year(word: str, part: str) -> str:
