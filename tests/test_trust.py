@@ -315,3 +315,9 @@ def test_a_change_of_variance_does_not_hide_one_of_mean():
     seg = wl.segment(NOISE * (1 + 2 * STEP) + 4 * STEP, model="variance")
     (row,) = seg.changes().itertuples()
     assert row.shift == pytest.approx(4, abs=1) and "the mean moves" in repr(seg)
+
+
+def test_lines_through_a_few_chosen_points_make_no_clear_jump():
+    rising = [48.46, 52.1, 55.74, 59.37, 63.01, 65.26, 68, 69.5, 70.69, 71.94, 73.04, 74.24]
+    rows = wl.segment(rising).changes()
+    assert not ((rows.kind == "jump") & (rows.p_steady <= 0.05)).any()

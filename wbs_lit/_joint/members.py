@@ -23,13 +23,13 @@ from .._recipe.choices import best_models, family_of
 from .._recipe.components import SIMPLEST, with_components
 from .._recipe.data import Rules, on_linear_scale
 from .._recipe.descent import descend
+from .._recipe.errors import freedom_of
 from .._recipe.measurements import measurements
 from .._recipe.moves import add, revisit
 from .._recipe.noises import fit_noise
 from .._recipe.periods import Period
 from .._recipe.plain import plain_steps
 from .._recipe.score import Model, window
-from .._recipe.sizes import freedom_of
 
 Tick = Callable[[int], object]  # is told how many more columns are done
 

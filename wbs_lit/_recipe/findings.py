@@ -14,11 +14,11 @@ import numpy as np
 from .._engine.kalman import JUMP
 from .._input.series import Floats, Ints, Observations, frozen
 from . import constants
+from .errors import error_of_noise, errors_of, for_tests
 from .levels import coefficients_of, drawn, season_at
 from .margins import Evidence
 from .measurements import Measurements
 from .score import Model, best_of, persistence
-from .sizes import error_of_noise, errors_of, for_tests
 from .._results.fits import Fit
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #8eb48507

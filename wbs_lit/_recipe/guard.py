@@ -26,7 +26,7 @@ def contradictions(model: Model) -> list[str]:
     if model.data.exact or model.variance <= model.prices.floor:
         return ["no larger than rounding"]
     found = symptoms(model.whitened[model.marks == 0])
-    return found + ["often wild"] * (wild**2 > size)
+    return found + ["often wild"] * (wild**2 > size - model.terms)
 
 # %% ../../nbs/5_internals/recipe/guard.ipynb #59c4991f
 def undone(model: Model) -> Ints:

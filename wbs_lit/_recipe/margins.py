@@ -20,12 +20,12 @@ from .._input.series import Floats, Ints
 from . import constants
 from .components import SIMPLEST, with_components
 from .descent import descend
+from .errors import averaged_errors, errors_of_changes, for_tests
 from .guard import contradictions, free_p_values
 from .moves import missed, tilt, without
 from .noises import fit_noise
 from .outliers import mark_outliers
 from .score import Model, Part, best_of, window
-from .sizes import averaged_errors, errors_of_changes, for_tests
 from .spreads import fit_spread
 from .._results.fits import Profile
 
