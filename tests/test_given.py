@@ -305,13 +305,16 @@ def test_bad_arguments_are_named(options, message):
         wl.segment(MONTHLY, **options)
 
 
-@pytest.mark.parametrize("known", [100, 203])
+@pytest.mark.parametrize("known", [52, 101])
 def test_a_known_change_is_tested_where_the_model_is_contradicted(known):
     rng = np.random.default_rng(20)
-    x = noisy(steps([0, 12], 200) + 15 * (rng.random(400) < 0.3), rng)
+    x = np.interp(np.arange(240) / 8, range(31), rng.normal(size=31)) + steps(
+        [0, 12], [99, 141]
+    )
     seg = wl.segment(x, known=known)
     assert any("residuals" in note for note in seg.notes)
-    assert seg.changes().set_index("changepoint").p_value[known] > 0.01
+    p_values = seg.changes().set_index("changepoint").p_value
+    assert p_values[known] > 0.05 > p_values[99]
 
 
 @pytest.mark.parametrize("known", [1, 49])

@@ -95,7 +95,8 @@ def test_a_fit_lines_up_with_what_pandas_drew(frequency):
     x = pd.Series(X, pd.date_range("2020-01-05", periods=60, freq=frequency))
     ax = x.plot(ax=Figure().subplots())
     ticks = ax.xaxis.get_major_formatter()
-    theirs, ours, _ = wl.segment(x).plot(ax).lines
+    theirs, ours, _, date = wl.segment(x).plot(ax).lines
+    assert date.get_xydata()[0, 0] == theirs.get_xydata()[20, 0]
     assert (theirs.get_xydata() == ours.get_xydata()).all()
     assert ax.xaxis.get_major_formatter() is ticks
 

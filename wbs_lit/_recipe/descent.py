@@ -9,6 +9,8 @@ __all__ = ['Move', 'QUICK', 'THOROUGH', 'descend', 'lasting', 'race', 'search']
 import math
 from collections.abc import Callable, Container, Iterable, Sequence
 
+import numpy as np
+
 from .._engine.edits import KNOWN
 from . import constants
 from .components import in_each_noise, switch_noise
@@ -17,7 +19,7 @@ from .guard import undone
 from .moves import add, merge, missed, revisit, tilt, without
 from .noises import fit_noise
 from .outliers import mark_outliers
-from .plain import plain_steps
+from .plain import CROWD, plain_steps
 from .score import Model, best_of
 from .seasons import drop_season, fit_season
 from .shapes import from_outliers, to_cuts, to_outliers, to_ramps
@@ -76,18 +78,16 @@ def race(models: Iterable[Model], moves: Sequence[Move]) -> list[Model]:
     return sorted(found, key=lambda model: model.score)
 
 # %% ../../nbs/5_internals/recipe/descent.ipynb #3bb7158e
-_CROWD = 50  # among more changes than this, some weak ones are no sign of another noise
-
-
 def search(scales: Sequence[Data]) -> list[Model]:
     """The models that descent reaches, best first."""
     if plain := [model for model in map(plain_steps, scales) if model]:
         model = revisit(best_of(*plain))
-        if not (weak := model.changes[missed(model) < constants.CLEAR]).size:
+        weak = model.changes[missed(model) < constants.CLEAR]
+        if not weak.size and np.diff(model.bounds).min() >= constants.SHORT:
             return [model]
-        if 2 * weak.size < model.changes.size > _CROWD:
-            rivals = in_each_noise(without(model, weak))
-            if best_of(*rivals).score > model.score + constants.CLEAR:
+        if 2 * weak.size < model.changes.size > CROWD:
+            rivals = in_each_noise(without(model, weak)) if weak.size else []
+            if all(rival.score > model.score + constants.CLEAR for rival in rivals):
                 for move in (add_steps, add, to_outliers, mark_outliers):
                     model = best_of(model, move(model))
                 return [model, *rivals]

@@ -115,6 +115,8 @@ def free_p_values(model: Model, order: Ints) -> Floats:
     for i in np.tile(order, 2):  # a change that a later one had hidden gets a second try
         if p_values[i] > DOUBTFUL:
             spared = np.append(changes[p_values <= DOUBTFUL], changes[max(i - 1, 0) : i + 2])
-            tests = (_against_neighbours(model, *view, spared) for view in _views(model, i))
-            p_values[i] = min(1.0, *tests)
+            tests = [_against_neighbours(model, *view, spared) for view in _views(model, i)]
+            # A bend's views differ in place and shape too, so each is a separate chance.
+            chances = 1 if model.marks[changes[i]] & JUMP else len(tests)
+            p_values[i] = min(1.0, chances * min(tests))
     return p_values

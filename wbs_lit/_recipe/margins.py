@@ -91,13 +91,17 @@ def _leads(model: Model, rivals: Sequence[Rival]) -> Floats:
     return leads
 
 
+_KNEE = 0.005  # below this, a chance falls only half as fast, as the grid's drifts show
+
+
 def _chances(model: Model, margins: Any) -> Floats:
     """The chance that a wrong story wins by such a margin, at any of the changes."""
     from scipy.special import chdtrc
 
     spare = max(1 - model.terms / model.marks.size, 0)
     single = chdtrc(1, 2 * spare * np.nan_to_num(margins).clip(0, 1e9))
-    return np.asarray(model.found.size * single).clip(max=1)
+    chances = model.found.size * single
+    return np.asarray(np.maximum(chances, np.sqrt(_KNEE * chances))).clip(max=1)
 
 # %% ../../nbs/5_internals/recipe/margins.ipynb #858932a5
 def p_values(model: Model, rivals: Sequence[Rival]) -> Floats:

@@ -28,15 +28,14 @@ def recipe(model: Model, fit: Fit) -> str:
         return "flat segments, with no noise"
     if fit.noise == "drift" and fit.model != "variance":
         parts = [f"a {'level and slope that drift' if noise.slope else 'level that drifts'}"]
-    elif model.is_slow and fit.level is not None:
-        parts = ["a level that follows the autoregression"]
     if periods := [str(period) for period, _ in model.season.profiles]:
         parts.append(f"a season of {' and one of '.join(periods)}")
     if model.data.regressors is not None:
         parts.append(f"{(count := len(model.data.regressors))} regressor{'s' * (count > 1)}")
     if noise.shock:
         phis = ", ".join(f"{phi:z.2f}" for phi in noise[4 : 5 + bool(noise.phi2)])
-        parts.append(f"autoregressive noise (AR {phis})")
+        drawn = ", drawn as level" * (model.is_slow and fit.level is not None)
+        parts.append(f"autoregressive noise (AR {phis}{drawn})")
     if noise.white * model.marks.size > 1 or noise.name == "iid":
         parts.append("independent noise")
     varying = bool(model.spread.terms) and fit.model != "variance"
