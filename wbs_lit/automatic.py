@@ -183,11 +183,11 @@ def segment(
         no negative values. The result is in the units of `x` on either.
     min_size : int, default 1
         The fewest observations that a segment may have.
-    known : list of positions or labels, optional
-        Where something is known to have happened. Each gets a jump, which is never moved or
-        dropped, and a p-value that pays nothing for a search: so choose them before you look
-        at `x`. A label between two rows means the later. A number is a label if it is in the
-        range of a numeric index, and otherwise a position.
+    known : list, optional
+        The positions or labels at which something is known to have happened. Each gets a jump,
+        which is never moved or dropped, and a p-value that pays nothing for a search: so choose
+        them before you look at `x`. A label between two rows means the later. A number is a
+        label if it is in the range of a numeric index, and otherwise a position.
     regressors : 2-D array_like or DataFrame, optional
         A row for each time, and a column for each thing whose effect is to be fitted with the
         changes. A pandas input is matched to `x` by its index. The level is that at the
