@@ -1,5 +1,6 @@
 """`segment` minimises its score: against dense algebra, single moves and brute force."""
 
+import tracemalloc
 from itertools import combinations, product
 from pathlib import Path
 
@@ -13,7 +14,9 @@ import wbs_lit as wl
 from wbs_lit._book.cases import ar, dated
 from wbs_lit._book.field import FIELD
 from wbs_lit._engine.edits import KNOWN
-from wbs_lit._engine.kalman import BEND, JUMP, OUTLIER, Noise, Track, scan, whiten, whiten_each
+from wbs_lit._engine.kalman import BEND, JUMP, OUTLIER, Noise, Track, scan, whiten
+from wbs_lit._engine.ledgers import COST, Prices, enter_marks, persistence
+from wbs_lit._engine.newton import in_noises
 from wbs_lit._input.series import observe
 from wbs_lit._recipe import constants
 from wbs_lit._recipe.data import Rules, on_linear_scale
@@ -140,6 +143,20 @@ def test_the_default_is_as_good_on_both_sides_of_every_threshold(length):
     assert lead_of_narrower_calls(x, NARROWER[:4]) <= 5
 
 
+@pytest.mark.parametrize(
+    ("drift", "wave", "words"), [(1, 0, "a level that drifts"), (0, 5, "a level and slope")]
+)
+def test_a_long_series_gets_its_slow_noise_in_little_memory(drift, wave, words):
+    rng, t = np.random.default_rng(0), np.arange(200_000)
+    x = rng.normal(size=t.size) + drift * ar(rng, t.size, 1.0) + wave * np.sin(t / 10_000)
+    wl.segment(x[:3000])  # compile
+    tracemalloc.start()
+    seg, peak = wl.segment(x), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert seg.recipe.startswith(words) and seg.changes().p_value.isna().all()
+    assert peak < 20 * x.nbytes
+
+
 def test_the_score_is_one_function_of_the_model():
     x = np.random.default_rng(0).normal(size=280) + np.tile([9, 9, 9, 9, 9, 4, 3], 40)
     x = dated(x + np.repeat([0, 4], 140), "D")
@@ -168,17 +185,23 @@ def test_the_price_of_changes_ignores_their_order_and_direction():
     "noise", [Noise(1.0), Noise(0.7, 0.0, 0.3), Noise(0.3, 0.5, 0.1, 0.1, 0.6, -0.2)]
 )
 @pytest.mark.parametrize("last", [0, JUMP | BEND])
-def test_four_noises_at_once_are_each_noise_alone(noise, last):
+def test_several_noises_at_once_are_each_noise_alone(noise, last):
     rng, marks = np.random.default_rng(0), np.zeros(500, np.uint8)
     marks[[0, 90, 91, 300, 499]] = JUMP, JUMP, OUTLIER, BEND, last
     gaps, spread, scales = np.exp(3 * rng.normal(size=(3, 500)).clip(-1, 1))
     track = Track(rng.normal(size=500), gaps, spread, marks, scales)
-    noises = [noise._replace(white=white) for white in (0.1, 1.0, 1e3)]
-    squares, logs, whitened = whiten_each(track, noises)
-    for k, alone in enumerate(whiten(track, each) for each in noises):
-        assert (squares[k], logs[k]) == pytest.approx(alone[:2], rel=1e-6)
-        np.testing.assert_allclose(whitened[:, k], alone[2], atol=1e-5)
-    assert np.isinf(logs).all() == bool(last)
+    noises = [noise._replace(white=white) for white in (0.1, 1.0, 1e3, 3.0, 0.5, 20.0)]
+    prices = Prices(*map(float, (9, 7, 12, 1.5, 4, 1, 3, 500, 1e-9, 1, 2, 1, 0)))
+    ledgers, whitened, products = in_noises(track, prices, [tuple(each) for each in noises])
+    alone = [whiten(track, each) for each in noises]
+    for each, ledger, (squares, logs, _) in zip(noises, ledgers, alone, strict=True):
+        own = np.array([squares, logs / 2, 0, 0, 0])
+        enter_marks(tuple(track), (*prices[:-2], *persistence(each)), 0, 500, False, own)
+        assert ledger[:5] == pytest.approx(own, rel=1e-6)
+    columns = np.array([z for *_, z in alone])
+    np.testing.assert_allclose(whitened, columns[:4].T, atol=1e-5)
+    np.testing.assert_allclose(products[:6, :6], columns @ columns.T, rtol=1e-6)
+    assert np.isinf(ledgers[:, COST]).all() == bool(last)
 
 
 @pytest.mark.parametrize("even", [True, False])

@@ -46,13 +46,19 @@ def _is_allowed(track: Any, start: int, end: int, least: int) -> bool:
     return True
 
 # %% ../../nbs/5_internals/engine/edits.ipynb #aa6850da
-@fused_kernel
+@fused_inlined
 def _best_place(
     track: Any, work: Floats, numbers: Any, kind: int, span: Any, squares: float
 ) -> int:
     """Where a change of one kind does best, by the scan in `work`; or 0 if nowhere."""
     prices, (start, end, least, sloped) = Prices(*numbers), span
-    gaps, marks, gains, information, top = track[1], track[3], work[kind], work[3 + kind], 0.0
+    gaps, marks, gains, information, top = (
+        track[1],
+        track[3],
+        work[kind - 1],
+        work[2 + kind],
+        0.0,
+    )
     for t in range(as_unsigned(start + least), as_unsigned(max(end - least + 1, 0))):
         if gains[t] > top and information[t] > KNOWN and gaps[t] and not marks[t]:
             top = gains[t]
@@ -70,7 +76,7 @@ def _best_place(
     return best
 
 
-@fused_kernel
+@fused_inlined
 def _score_with(books: Floats, row: int, numbers: Any) -> float:
     """Row 0 is the whole ledger, and row 1 the window's share, which `row` replaces."""
     for k in range(books.shape[1]):
@@ -95,15 +101,20 @@ def _window(marks: Marks, first: int, last: int, reach: int, wide: bool) -> Any:
     return start, end, stop
 
 
-@fused_kernel
+@fused_inlined
+def _open(ledger: Floats, squares: float, logs: float) -> None:
+    for k in range(ledger.size):
+        ledger[k] = squares if k == SQUARES else logs / 2 if k == COST else 0.0
+
+
+@fused_inlined
 def _enter(model: Any, span: Any, states: Floats, work: Floats, ledger: Floats) -> float:
     """Fill in the ledger of a window, and return its log-determinant."""
     (track, noise, numbers), (begin, stop, start, end, sloped) = model, span
     for k in range(states.shape[1]):
         states[1, k] = states[0, k]
     squares, logs = run_filter(track, noise, states[1], begin, stop, work)
-    ledger.fill(0.0)
-    ledger[SQUARES], ledger[COST] = squares, logs / 2
+    _open(ledger, squares, logs)
     enter_marks(track, numbers, start, end, sloped, ledger)
     return logs
 
@@ -128,7 +139,7 @@ def sweep(model: Any, edits: Ints, rules: Any, scratch: Any, falls: Floats) -> N
             saved[t] = marks[t]
         _apply(marks, edits[i])
         logs = _enter(model, span, states, work if kinds else idle, books[2])
-        best, row, place = _score_with(books, 2, numbers), 2, 0
+        best, row, place = _score_with(books, as_int(2), numbers), 2, 0
         if kinds and math.isfinite(logs):
             run_smoother(track, noise, begin, stop, work)
             squares, inside = books[-1, SQUARES], (start, end, least, sloped)
@@ -136,15 +147,14 @@ def sweep(model: Any, edits: Ints, rules: Any, scratch: Any, falls: Floats) -> N
                 t = _best_place(track, work, numbers, kind, inside, squares)
                 if t:
                     ledger, marks[t] = books[2 + kind], kind
-                    ledger.fill(0.0)
-                    ledger[SQUARES] = books[2, SQUARES] - work[kind, t]
-                    ledger[COST] = (logs + math.log(work[3 + kind, t])) / 2
+                    left = books[2, SQUARES] - work[kind - 1, t]
+                    _open(ledger, left, logs + math.log(work[2 + kind, t]))
                     enter_marks(track, numbers, start, priced, sloped, ledger)
                     marks[t] = 0
                     score = _score_with(books, 2 + kind, numbers)
                     if score < best:
                         best, row, place = score, 2 + kind, t
-        falls[i] = _score_with(books, 1, numbers) - best
+        falls[i] = _score_with(books, as_int(1), numbers) - best
         if keep and falls[i] > KNOWN and _is_allowed(track, start, end, least):
             marks[place] |= row - 2
             for k in range(books.shape[1]):

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import kernel, read_only
+from .compiling import fused_kernel, read_only
 from .._input.series import Floats, Ints
 
 Bools = NDArray[np.bool_]
 
 # %% ../../nbs/5_internals/engine/lines.ipynb #98cd2bab
-@kernel
+@fused_kernel
 def _sum_up(y: Floats, time: Floats, weights: Floats, bounds: Ints, out: Floats) -> None:
     for i in range(bounds.size - 1):
         first = bounds[i]

@@ -8,11 +8,11 @@ __all__ = ['running_median']
 # %% ../../nbs/5_internals/engine/medians.ipynb #8ccc298f
 import numpy as np
 
-from .compiling import as_unsigned, kernel
+from .compiling import as_unsigned, fused_kernel
 from .._input.series import Floats
 
 # %% ../../nbs/5_internals/engine/medians.ipynb #8826df10
-@kernel
+@fused_kernel
 def _slide(padded: Floats, window: Floats, spare: Floats, out: Floats) -> None:
     width, one = as_unsigned(window.size), as_unsigned(1)
     for t in range(out.size):

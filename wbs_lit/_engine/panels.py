@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .compiling import as_unsigned, inlined, kernel, read_only
+from .compiling import as_unsigned, fused_kernel, inlined, kernel, read_only
 from .searches import seeded_intervals
 from .._input.series import Floats, Ints
 
 # %% ../../nbs/5_internals/engine/panels.ipynb #e7a98564
-@kernel
+@fused_kernel
 def _cusums(y: Floats, weights: Floats, bounds: Ints, out: Floats) -> None:
     for i in range(bounds.size - 1):
         start, stop = as_unsigned(bounds[i]), as_unsigned(bounds[i + 1])

@@ -11,17 +11,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import as_unsigned, inlined, kernel, read_only
+from .compiling import as_unsigned, fused_inlined, fused_kernel, read_only
 from .._input.series import Floats, Ints
 
 # %% ../../nbs/5_internals/engine/proposals.ipynb #778a83dd
-@inlined
+@fused_inlined
 def _gain(total: float, mass: float, left_total: float, left: float) -> float:
     height = left_total * mass - left * total
     return height * height / (left * (mass - left) * mass)
 
 
-@kernel
+@fused_kernel
 def _mark(
     y: Floats,
     weights: Floats,

@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import fused_kernel
 from .._input.series import Floats, Ints
 
 # %% ../../nbs/5_internals/engine/subsets.ipynb #25881d8a
 _LIVE = 128  # the most starts that are kept
 
 
-@kernel
+@fused_kernel
 def _link(
     bounds: Ints,
     sums: Floats,

@@ -21,10 +21,10 @@ from . import tuning
 from .._recipe import constants
 from .._recipe.choices import best_models, family_of
 from .._recipe.components import SIMPLEST, with_components
-from .._recipe.data import Rules, on_linear_scale
+from .._recipe.data import Data, Rules, on_linear_scale
 from .._recipe.descent import descend
 from .._recipe.errors import freedom_of
-from .._recipe.measurements import measurements
+from .._recipe.measurements import measurements, robust_sd
 from .._recipe.moves import add, revisit
 from .._recipe.noises import fit_noise
 from .._recipe.periods import Period
@@ -44,6 +44,21 @@ class Options(NamedTuple):
     dated: bool
 
 
+def _plain_in_ar(data: Data, lenience: float) -> Model | None:
+    """Steps in an autoregression, if they are plain once that is taken off."""
+    # The variance of a difference over two rows is 1 + phi times that over one.
+    one, two = (robust_sd(data.y[lag:] - data.y[:-lag]) for lag in (1, 2))
+    if (
+        "ar" not in data.rules.noises
+        or not abs(phi := (two / (one or 1)) ** 2 - 1) < tuning.QUICK
+    ):
+        return None
+    left = data.y - phi * np.append(data.y[0], data.y[:-1])
+    if not (steps := plain_steps(data._replace(y=left), lenience)):
+        return None
+    return with_components(steps.but(data=data), SIMPLEST["ar"]).but()
+
+
 def own_model(series: Observations, options: Options, factor: bool = False) -> "Member":
     """The column, or a `factor` of several, as `segment` sees it."""
     measured, period, suspect = measurements(series), options.period, False
@@ -53,7 +68,8 @@ def own_model(series: Observations, options: Options, factor: bool = False) -> "
     data, long = on_linear_scale(measured)._replace(rules=rules), series.length > tuning.LONG
     # In a long column, the table's faint steps show as symptoms, and a search is dear.
     lenience = math.log(data.y.size) * (tuning.LENIENT if long else 1)
-    model = plain_steps(data, lenience) if long or not factor else None
+    is_examined = long or not factor
+    model = is_examined and (plain_steps(data, lenience) or _plain_in_ar(data, lenience))
     if not model or (options.dated and model.changes.size > 3):
         family = family_of(series, measured, rules, "linear" if factor else "auto", period)
         models = best_models(measured, family)
@@ -207,7 +223,7 @@ def reconsidered(member: Member, changes: Ints, extra: float, doubt: float) -> M
     """The member, or else a drifting one, if that beats steps that cost `extra` more."""
     steps = member.given(changes)
     drift = with_components(member.given(changes[:0]), SIMPLEST["drift"])
-    drift = descend(drift, [add, revisit, fit_noise], steps.score + extra)
+    drift = descend(drift, [add, revisit, fit_noise], [steps])
     if drift.score + doubt * drift.changes.size < steps.score + extra:
         return Member(drift.but(), member.rows, member.length)
     return member

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['ALPHA', 'CHANCES', 'AWKWARD', 'PROPOSAL', 'DOUBT', 'COMPANY', 'RESTLESS', 'FAINT', 'TREND', 'SURE', 'OWN', 'FEWEST',
-           'NEAR', 'LONG', 'LENIENT', 'POOLED', 'GROUP', 'CELLS', 'COLUMNS', 'FACTORS', 'ROWS', 'ROUNDS', 'SWEEPS']
+           'NEAR', 'LONG', 'LENIENT', 'QUICK', 'POOLED', 'GROUP', 'CELLS', 'COLUMNS', 'FACTORS', 'ROWS', 'ROUNDS',
+           'SWEEPS']
 
 # %% ../../nbs/5_internals/joint/tuning.ipynb #6aea2a9e
 ALPHA = 0.01  # a change is reported if its p-value is at most this
@@ -25,6 +26,7 @@ NEAR = 21  # the rows that count as close to a change
 # Limits on work.
 LONG = 4096  # in a longer table, a column is searched only for a symptom that is...
 LENIENT = 5  # ...about so many times stronger
+QUICK = 0.8  # and an autoregression under this is examined in the same way
 POOLED = 30  # the columns from which a faint drift in all of them is estimated
 GROUP = 4  # the changes on each side that are refitted with one on a line
 

@@ -22,7 +22,7 @@ from .moves import prune
 from .noises import fit_noise
 from .outliers import blank_model
 from .periods import Period, propose_cycles
-from .score import Model, best_of
+from .score import Model, best_of, ranked
 from .starts import no_steps
 
 # %% ../../nbs/5_internals/recipe/choices.ipynb #969f82e5
@@ -76,7 +76,7 @@ def searched(scales: list[Data]) -> list[Model]:
     """What the search finds, best first, once the leader's jumps are all borne out."""
     models = search(scales)
     while (first := lasting(models[0])) is not models[0]:
-        models = sorted([first, *models[1:]], key=lambda model: model.score)
+        models = ranked([first, *models[1:]])
     return models
 
 
@@ -126,5 +126,5 @@ def doubtful_period(model: Model, family: Family) -> int | None:
     data = model.data.with_rules(cycles=family.seldom[:1])
     if not (start := no_steps(blank_model(data))).season.terms:
         return None
-    rival = descend(start, QUICK, model.score)
+    rival = descend(start, QUICK, [model])
     return family.seldom[0].period if rival.season.terms and rival.score < model.score else None

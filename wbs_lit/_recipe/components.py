@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from .._engine.kalman import BEND, Noise
+from .._engine.newton import in_noises
 from . import constants
-from .noises import EDGE, bounded, fit_noise, noise_at, point_of
-from .score import WHITE, Model, best_of, window
+from .noises import EDGE, fit_noise, noise_at, point_of
+from .score import WHITE, Model, best_of, excerpt
 
 # %% ../../nbs/5_internals/recipe/components.ipynb #ba1022a7
 def with_noise(model: Model, noise: Noise) -> Model:
@@ -23,25 +24,43 @@ def with_noise(model: Model, noise: Noise) -> Model:
     return model.but(noise=noise)
 
 
+_DRIFTS = 0.3, 0.65, 1, 2  # a new drift's variance starts at T to minus one of these powers
+
+
+def _guesses(model: Model, names: frozenset[str]) -> list[dict[str, float]]:
+    """Points to start from. A new component takes over from one that goes, or starts faint."""
+    old = point_of(model)
+    fast = max(old.get("white", -math.inf), old.get("shock", -math.inf))
+    slows = [max(old.get("drift", -math.inf), (old.get("slope", -math.inf) + fast) / 2)]
+    if slows == [-math.inf] and names & {"drift", "slope"}:
+        slows = [fast - power * math.log(model.marks.size) for power in _DRIFTS]
+    point = {"white": fast, "shock": fast, "phi1": 0.5, "phi2": -0.1} | old
+    if model.noise == WHITE and "shock" in names:
+        z = model.whitened
+        point["phi1"] = math.atanh(0.9 * (z[1:] @ z[:-1]) / (z @ z or 1))
+    if {"white", "shock"} <= names and not {"white", "shock"} <= old.keys():
+        point |= {"shock": fast - 1, "phi1": max(point["phi1"], 1.5)}  # to be seen, it is slow
+    drifts = [
+        {"drift": slow, "slope": min(2 * slow - fast, fast) - 4 * ("drift" in names)} | point
+        for slow in slows
+    ]
+    return [{name: point[name] for name in names} for point in drifts]
+
+
 def with_components(model: Model, names: frozenset[str], bar: float = math.inf) -> Model:
     """The model in the best noise that has just these components."""
-    size, old = model.marks.size, point_of(model)
     if names == {"white"}:
         return model.but(noise=WHITE)
     if model.data.scales is not None:  # the weights are the white noise's
         names |= {"white"}
-    # A new component takes over from one that goes, or else starts faint.
-    fast = max(old.get("white", -math.inf), old.get("shock", -math.inf))
-    slow = max(old.get("drift", -math.inf), (old.get("slope", -math.inf) + fast) / 2)
-    if slow == -math.inf:
-        slow = fast - (math.log(size) if "shock" in names else 2)
-    point = {"white": fast, "shock": fast, "drift": slow, "phi1": 0.5, "phi2": -0.1}
-    point["slope"] = min(2 * slow - fast, fast) - 4 * ("drift" in names)
-    point |= old
-    if {"white", "shock"} <= names and not {"white", "shock"} <= old.keys():
-        point |= {"shock": fast - 1, "phi1": max(point["phi1"], 1.5)}  # to be seen, it is slow
-    point = {name: point[name] for name in Noise._fields if name in names}
-    return fit_noise(with_noise(model, noise_at(bounded(point, size), model)), bar)
+    if model.data.is_long and "slope" not in names:  # take the first steps in an excerpt
+        return fit_noise(model.but(noise=with_components(excerpt(model), names).noise), bar)
+    noises = [noise_at(point, model) for point in _guesses(model, names)]
+    model = with_noise(model, noises[0])
+    if noises[1:]:
+        scores = in_noises(model.track, model.prices, [*map(tuple, noises)])[0][:, -1]
+        model = model.but(noise=noises[scores.argmin()])
+    return fit_noise(model, bar)
 
 # %% ../../nbs/5_internals/recipe/components.ipynb #5c623e00
 _AR = frozenset({"shock", "phi1"})
@@ -73,7 +92,7 @@ def _neighbours(names: frozenset[str]) -> list[frozenset[str]]:
 # %% ../../nbs/5_internals/recipe/components.ipynb #dfb571c6
 def with_cycle(model: Model) -> Model:
     """The model with a damped cycle, at the frequency at which its whitened series peaks."""
-    size, z = model.marks.size, model.whitened[: constants.SAMPLE]
+    z = model.whitened[: constants.SAMPLE]
     names = frozenset(point := point_of(model)) | _AR | {"white", "phi2"}
     if not _is_allowed(model, names) or z.size < 4 * constants.SHORT:
         return model
@@ -83,22 +102,22 @@ def with_cycle(model: Model) -> Model:
     fast = max(point.get("white", -math.inf), point.get("shock", -math.inf))
     cosine = np.clip(math.cos(2 * math.pi * power.argmax() / z.size), -EDGE, EDGE)
     point |= {"white": fast, "shock": fast - 1, "phi1": math.atanh(cosine), "phi2": -1.5}
-    return fit_noise(model.but(noise=noise_at(bounded(point, size), model)), model.score)
+    return fit_noise(model.but(noise=noise_at(point, model)), model.score)
 
 
 def switch_noise(model: Model) -> Model:
     """Take the best neighbouring noise. In a long series, an excerpt says which to try."""
-    size, names = model.marks.size, frozenset(point_of(model))
+    names = frozenset(point_of(model))
     others, rivals = [other for other in _neighbours(names) if _is_allowed(model, other)], []
-    if size <= 2 * constants.SAMPLE:
+    if not model.data.is_long:
         rivals.append(with_cycle(model))
     else:
-        start = (size - constants.SAMPLE) // 2
-        excerpt = fit_noise(window(model, start, start + constants.SAMPLE))
-        if (hint := switch_noise(excerpt)) is not excerpt:
+        part = fit_noise(excerpt(model))
+        if (hint := switch_noise(part)) is not part:
             rivals.append(fit_noise(with_noise(model, hint.noise), model.score))
-        # A faint drift shows only in the whole.
-        others = [other for other in others if other == names ^ {"drift"}]
+        # A faint drift, of the level or the slope, shows only in the whole.
+        faint = {"drift", "slope"} if model.prices.forgetting < constants.SLOW else {"drift"}
+        others = [other for other in others if other ^ names <= faint]
     return best_of(model, *(with_components(model, c, model.score) for c in others), *rivals)
 
 

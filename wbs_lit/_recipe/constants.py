@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['JUMP', 'BEND', 'REFUND', 'FEW', 'MANY', 'OUTLIER', 'PART', 'DRIFT', 'WAVE', 'UNDATED', 'CYCLES', 'DATED_CYCLES',
            'FORGETS', 'SLOW', 'SHORT', 'HOLD', 'TIES', 'PROPOSAL', 'WILD', 'CLEAR', 'OVERLOOKED', 'TOLERANCE', 'MARGIN',
-           'HOPE', 'TURN', 'TURNS', 'CLOSE', 'SMALL', 'NEARBY', 'EVIDENCE', 'BUDGET', 'REFITS', 'ROUNDS', 'SAMPLE',
-           'QUIETEST']
+           'HOPE', 'SURE', 'SETTLED', 'TURN', 'TURNS', 'CLOSE', 'SMALL', 'NEARBY', 'EVIDENCE', 'BUDGET', 'REFITS',
+           'ROUNDS', 'SAMPLE', 'QUIETEST']
 
 # %% ../../nbs/5_internals/recipe/constants.ipynb #06f317d7
 # Prices, in units of log-likelihood.
@@ -39,7 +39,9 @@ CLEAR = 25.0  # the gain of a jump that no other noise could explain
 OVERLOOKED = 0.15  # the symptom that each change excuses, since others are too small to find
 TOLERANCE = 0.25  # a smaller gain is not worth a new fit of noise, season or spread
 MARGIN = 10.0  # a model is given up when it trails the best by this...
-HOPE = 3.0  # ...plus this many times what its last round gained
+HOPE = 3.0  # ...plus this many times what it has gained since a move was last tried
+SURE = 32  # a season with so many cycles, and no autoregression beside it, needs no rival
+SETTLED = 4.0  # a smaller gain is not worth another try of a dear move
 
 # %% ../../nbs/5_internals/recipe/constants.ipynb #f6390104
 # Turns, p-values, intervals and notes.

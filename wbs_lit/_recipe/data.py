@@ -68,6 +68,11 @@ class Data(NamedTuple):
         """Whether nothing was given besides the series."""
         return not self.known.size and self.scales is None and self.regressors is None
 
+    @property
+    def is_long(self) -> bool:
+        """Whether an excerpt is much cheaper than the whole."""
+        return self.y.size > 2 * constants.SAMPLE
+
     def with_rules(self, **rules: Any) -> "Data":
         """The same measurements, with some other rules."""
         return self._replace(rules=self.rules._replace(**rules))

@@ -7,24 +7,25 @@ __all__ = ['Move', 'QUICK', 'THOROUGH', 'descend', 'lasting', 'race', 'search']
 
 # %% ../../nbs/5_internals/recipe/descent.ipynb #27ad6adc
 import math
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from .._engine.edits import KNOWN
+from .._engine.kalman import OUTLIER
 from . import constants
 from .components import in_each_noise, switch_noise
 from .data import Data
 from .guard import undone
 from .moves import add, merge, missed, revisit, tilt, without
 from .noises import fit_noise
-from .outliers import mark_outliers
+from .outliers import blank_model, mark_outliers
 from .plain import CROWD, plain_steps
-from .score import Model, best_of
+from .score import WHITE, Model, best_of, ranked
 from .seasons import drop_season, fit_season
 from .shapes import from_outliers, to_cuts, to_outliers, to_ramps
 from .spreads import fit_spread
-from .starts import starts
+from .starts import no_steps, starts
 from .trades import add_steps, drop_steps, trade_with_regressors
 from .waiting import on_move
 
@@ -33,30 +34,49 @@ Move = Callable[[Model], Model]
 QUICK: list[Move] = [fit_season, tilt, add, mark_outliers, revisit, fit_noise, fit_spread]
 _TRADES: list[Move] = [switch_noise, drop_steps, add_steps, merge, trade_with_regressors]
 _SHAPES: list[Move] = [to_outliers, from_outliers, to_ramps, to_cuts, drop_season]
+_RESCALING: list[Move] = [fit_season, fit_spread, fit_noise, mark_outliers, revisit, add, tilt]
+_EXACT: list[Move] = [tilt, add, revisit, fit_noise]  # none of these can improve the winner
 THOROUGH = _TRADES + _SHAPES + QUICK
 
 # %% ../../nbs/5_internals/recipe/descent.ipynb #98051f6e
-def _key(model: Model) -> object:
-    return model.noise.name, model.marks.tobytes(), round(model.score, 0)
+def _trails(model: Model, other: Model) -> bool:
+    """Whether the other tells its story better, in the same noise or the simplest."""
+
+    def story(m: Model) -> object:
+        noise = other.noise == WHITE or [*map(bool, m.noise)]
+        kinds = (m.marks[m.bounds[:-1]] % OUTLIER).tobytes()
+        return noise, kinds, dict(m.season.profiles).keys(), m.data.offset
+
+    if model.score < other.score - KNOWN or story(model) != story(other):
+        return False
+    return bool((np.abs(model.bounds - other.bounds) < constants.SHORT).all())
 
 
 def descend(
-    model: Model, moves: Sequence[Move], bar: float = math.inf, seen: Container[object] = ()
+    model: Model,
+    moves: Sequence[Move],
+    rivals: Sequence[Model] = (),
+    settled: float = 0.0,
+    always: Sequence[Move] = (),
 ) -> Model:
-    """Make each move that lowers the score, until none does, or it is hopeless or seen."""
-    idle, count = 0, on_move.get() or (lambda: None)
-    for _ in range(constants.ROUNDS):
-        before = model.score
-        for move in moves:
-            count()
-            rival, idle = move(model), idle + 1
-            least = constants.TOLERANCE if rival.marks is model.marks else KNOWN
-            if rival.score < model.score - least:
-                model, idle = rival, 0
-            if idle == len(moves) or (not idle and _key(model) in seen):
-                return model
-        if model.score - constants.HOPE * (before - model.score) > bar + constants.MARGIN:
-            break
+    """Make each move, and again whenever the score has fallen by enough since its last try.
+
+    That is `settled`, but nothing for the moves in `always`; and more if `rivals` are ahead.
+    """
+    bar = min((rival.score for rival in rivals), default=math.inf) + constants.MARGIN
+    tried, count, model = dict[Move, float](), on_move.get() or (lambda: None), model.light()
+    settled *= max(model.marks.size / constants.SAMPLE, 1)  # chance gains grow with the length
+    for move in constants.ROUNDS * [*moves]:
+        enough = (0 if move in always else settled) + max(model.score - bar, 0) / constants.HOPE
+        if move in tried and not tried[move] - model.score > enough:
+            continue
+        count()
+        tried[move], other = model.score, move(model)
+        least = constants.TOLERANCE if other.marks is model.marks else KNOWN
+        if other.score < model.score - least:
+            model = other
+            if any(_trails(model, rival) for rival in rivals):
+                break
     return model
 
 
@@ -67,35 +87,70 @@ def lasting(model: Model) -> Model:
     return descend(without(model, places), [mark_outliers, tilt, fit_noise, fit_spread])
 
 
-def race(models: Iterable[Model], moves: Sequence[Move]) -> list[Model]:
-    """Descend from each model, and give up on those that cannot catch the leader."""
-    found, seen, bar = list[Model](), set[object](), math.inf
-    for model in sorted(models, key=lambda model: model.score):
-        if _key(model) not in seen:
-            found.append(descend(model, moves, bar, seen))
-            seen |= {_key(model), _key(found[-1])}
-            bar = min(bar, found[-1].score)
-    return sorted(found, key=lambda model: model.score)
+def race(
+    models: Iterable[Model], moves: Sequence[Move], found: Sequence[Model] = ()
+) -> list[Model]:
+    """Descend from each model, against those that were `found` before it."""
+    for model in ranked(models):
+        if not any(_trails(model, other) for other in found):
+            found = [*found, descend(model, moves, found, constants.SETTLED).light()]
+    return ranked(found)
 
 # %% ../../nbs/5_internals/recipe/descent.ipynb #3bb7158e
+def _plainly(scales: Sequence[Data]) -> list[Model]:
+    """The paper's model and any rivals, if it is plainly right; and otherwise nothing."""
+    if not (plain := [model for model in map(plain_steps, scales) if model]):
+        return []
+    model = revisit(best_of(*plain))
+    size, count, cycles = model.marks.size, model.bounds.size - 1, model.data.rules.cycles
+    repeats = any(count * cycle.period > size for cycle in cycles)
+    if repeats and (count <= CROWD or no_steps(blank_model(model.data)).season.terms):
+        return []
+    weak = model.changes[missed(model) < constants.CLEAR]
+    if not weak.size and np.diff(model.bounds).min() >= constants.SHORT:
+        return [model]
+    if not 2 * weak.size < model.changes.size > CROWD:
+        return []
+    rivals = in_each_noise(without(model, weak)) if weak.size else []
+    if any(rival.score < model.score + constants.CLEAR for rival in rivals):
+        return []
+    for move in (add_steps, add, add_steps, to_outliers, mark_outliers):
+        model = best_of(model, move(model))
+    return [model, *rivals]
+
+# %% ../../nbs/5_internals/recipe/descent.ipynb #0b71cd93
+def _roughly(scales: Sequence[Data]) -> tuple[list[Model], float]:
+    """The ends of quick descents, and the best score from which any started."""
+    lead, *others = ranked(no_steps(blank_model(data)).light() for data in scales)
+    rough = race(first := starts(lead), QUICK)
+    for other in others:  # it gets starts of its own only if the winner prefers it
+        data, best = other.data._replace(rules=rough[0].data.rules), rough[0]
+        rough = race([Model(data, best.marks, best.noise)], _RESCALING, rough)
+        if rough[0] is not best:
+            rough = race(starts(other), QUICK, rough)
+    return rough, best_of(*first).score
+
+
 def search(scales: Sequence[Data]) -> list[Model]:
     """The models that descent reaches, best first."""
-    if plain := [model for model in map(plain_steps, scales) if model]:
-        model = revisit(best_of(*plain))
-        weak = model.changes[missed(model) < constants.CLEAR]
-        if not weak.size and np.diff(model.bounds).min() >= constants.SHORT:
-            return [model]
-        if 2 * weak.size < model.changes.size > CROWD:
-            rivals = in_each_noise(without(model, weak)) if weak.size else []
-            if all(rival.score > model.score + constants.CLEAR for rival in rivals):
-                for move in (add_steps, add, to_outliers, mark_outliers):
-                    model = best_of(model, move(model))
-                return [model, *rivals]
-    first = [model for data in scales for model in starts(data)]
-    rough = race(first, QUICK)
-    # Where quick moves gained much, the others may too, and the order is not yet settled.
-    reach = best_of(*first).score + constants.MARGIN
-    kinds = {(m.noise.name, m.data.offset): m for m in reversed(rough) if m.score < reach}
-    finalists = [*kinds.values()] or rough[:1]
-    free = (m.but(data=m.data._replace(rules=scales[0].rules)) for m in finalists)
-    return sorted(race(free, [*THOROUGH, lasting]) + rough, key=lambda model: model.score)
+    if plain := _plainly(scales):
+        return plain
+    (rough, start), moves = _roughly(scales), [*THOROUGH, lasting]
+    kinds = {(m.noise.name, m.data.offset): m for m in reversed(rough)}.values()
+    first, *rest = (
+        m.but(data=m.data._replace(rules=scales[0].rules), score=m.score) for m in ranked(kinds)
+    )
+    best = descend(first, moves, settled=constants.SETTLED, always=_EXACT).light()
+    # Where moves gained much for the leader, they may for others too.
+    gained = max(first.score - best.score, (start - first.score) / constants.HOPE)
+    reach = first.score + constants.MARGIN + gained
+    for i, model in enumerate(rest):
+        is_rival = (
+            model.data.offset == best.data.offset and model.score < start + constants.MARGIN
+        )
+        if is_rival and model.score > reach:  # quick moves could not change its noise
+            rest[i] = descend(model, [switch_noise, drop_steps], settled=math.inf).light()
+    final = race([model for model in rest if model.score < reach], moves, [best])
+    if final[0] is not best:
+        final[0] = descend(final[0], _EXACT)
+    return ranked(final + rough)

@@ -12,13 +12,14 @@ from typing import Any, cast
 import numpy as np
 
 from .._engine.kalman import JUMP
+from .._engine.ledgers import persistence
 from .._input.series import Floats, Ints, Observations, frozen
 from . import constants
 from .errors import error_of_noise, errors_of, for_tests
 from .levels import coefficients_of, drawn, season_at
 from .margins import Evidence
 from .measurements import Measurements
-from .score import Model, best_of, persistence
+from .score import Model, best_of
 from .._results.fits import Fit
 
 # %% ../../nbs/5_internals/recipe/findings.ipynb #8eb48507

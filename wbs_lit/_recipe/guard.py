@@ -38,7 +38,7 @@ def undone(model: Model) -> Ints:
         (before, place, after), level = bounds[i : i + 3], model.level
         jump, variance = (
             level[place] - level[place - 1],
-            model.variance * model.sizes[place],
+            model.variance * model.own_spread[place],
         )
         if (
             model.marks[place] & (JUMP | BEND) != JUMP

@@ -45,7 +45,7 @@ def _settled(model: Model, null: Model, place: int) -> tuple[Model, Model]:
     shortest = np.sort(np.abs(model.bounds - place))[1]
     if null.score > model.score + 2 * constants.CLEAR and shortest > 2 * constants.SHORT:
         return model, null  # they could make little difference
-    null = descend(null, [fit_spread, mark_outliers, fit_noise])
+    null = descend(null, [fit_spread, mark_outliers, fit_noise], settled=constants.SETTLED)
     # What the new fit gained elsewhere, the model could have had too.
     return best_of(model, null.marked(model.changes, model.marks[model.changes])), null
 
@@ -108,17 +108,21 @@ def p_values(model: Model, rivals: Sequence[Rival]) -> Floats:
     """A row of the changes' p-values if the level may drift, and one if it may not."""
     changes, rises = model.changes, np.nan_to_num(missed(model))
     tested, drifts = np.flatnonzero(np.isin(changes, model.found)), model.noise.name == "drift"
-    values, work = np.tile(_chances(model, rises), (2, 1)), tested.size * model.marks.size
-    if 0 < work <= constants.REFITS and not model.data.exact:
-        fitted = for_tests(model)
-        values[:, tested] = [ratio_test(fitted, place) for place in changes[tested]]
-        if not drifts and len(model.data.rules.noises) > 1:
-            margins = np.minimum(rises[tested], [margin(model, b) for b in changes[tested]])
-            values[0, tested] = _chances(model, margins)
+    values = _chances(model, _leads(model, rivals))
+    wary = not drifts and len(model.data.rules.noises) > 1
+    values[0] = np.maximum(values[0], _chances(model, rises) * wary)
+    if 0 < tested.size * model.marks.size <= constants.REFITS and not model.data.exact:
         pairs = np.intersect1d(tested, tested - 1)
         bare = (fit_noise(without(model, changes[i : i + 2])) for i in pairs)
-        rivals = [*rivals, *((m.score - model.score, m.changes, False) for m in bare)]
-    values = np.maximum(values, _chances(model, _leads(model, rivals)))
+        fewer = [(m.score - model.score, m.changes, False) for m in bare]
+        values = np.maximum(values, _chances(model, _leads(model, fewer)))
+        fitted = for_tests(model)
+        for i in tested[values[1 - drifts, tested] < 1]:  # a p-value of 1 needs no more tests
+            values[1, i] = max(values[1, i], ratio_test(fitted, changes[i]))
+            if wary and values[:, i].max() < 1:
+                values[0, i] = max(values[0, i], _chances(model, margin(model, changes[i])))
+    else:
+        values = np.maximum(values, _chances(model, rises))
     if tested.size and contradictions(model):
         free = free_p_values(model, np.argsort(-rises))
         events = (changes.searchsorted(_event(model, place)) for place in changes)

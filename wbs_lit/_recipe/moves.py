@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.edits import KEEP, KNOWN, sweep
-from .._engine.kalman import BEND, JUMP, OUTLIER, ROWS, first_state
+from .._engine.kalman import BEND, JUMP, OF_CHANGES, OUTLIER, first_state
 from .._engine.proposals import proposals
 from .._engine.subsets import best_subset
 from .._input.series import Floats, Ints
@@ -22,7 +22,7 @@ from . import constants
 from .score import Model, best_of
 
 # %% ../../nbs/5_internals/recipe/moves.ipynb #93e79e1b
-_FAR = 200  # the points beyond its own segments that an edit must see to judge a first bend
+_FAR = 200  # the points beyond its own segments that an edit must see
 
 
 def edits(first: Any, last: Any, ends: Any = 0, outliers: int = KEEP) -> Ints:
@@ -32,11 +32,15 @@ def edits(first: Any, last: Any, ends: Any = 0, outliers: int = KEEP) -> Ints:
     return table
 
 
-def _swept(model: Model, table: Ints, kinds: int, keep: bool) -> tuple[Model, Floats]:
+def _swept(
+    model: Model, table: Ints, kinds: int, keep: bool, far: bool = False
+) -> tuple[Model, Floats]:
     track, falls = model.track._replace(marks=model.marks.copy()), np.zeros(len(table))
     states = np.array([first_state(model.noise, track.spread[0])] * 2)
-    work, books = np.empty((ROWS * bool(kinds), track.y.size)), np.zeros((7, 5))
+    work, books = np.empty((OF_CHANGES * bool(kinds), track.y.size)), np.zeros((7, 5))
     books[0], reach = model.filtered[0], max(constants.BUDGET // len(table), constants.SHORT)
+    if not (far or model.lines or model.is_slow):  # a jump cuts off all that follows
+        reach = min(reach, _FAR)
     sweep(
         (tuple(track), tuple(model.noise), tuple(model.prices)),
         table,
@@ -58,15 +62,21 @@ def edited(model: Model, *tables: Ints, refill: bool = True) -> Model:
     table = table[np.argsort(table[:, 0], kind="stable")]
     kinds = model.data.rules.kinds * refill
     if len(table) * _FAR > constants.BUDGET and not model.lines:
-        kinds = min(
-            kinds, 1
-        )  # a first bend tilts all that follows, which an edit would not see
-    return _swept(model, table, kinds, True)[0]
+        kinds = min(kinds, 1)
+    # A first bend tilts all that follows, so it must be judged from further away.
+    new = _swept(model, table, kinds, True)[0]
+    return _swept(model, table, kinds, True, far=True)[0] if new.lines > model.lines else new
 
 # %% ../../nbs/5_internals/recipe/moves.ipynb #7e7bab12
 def add(model: Model) -> Model:
     """Add the best new change of every segment, if it pays."""
-    inside = model.bounds[:-1][np.diff(model.bounds) > 1] + 1
+    scan, starts, kinds = model.scan, model.bounds[:-1], model.data.rules.kinds
+    tops = np.zeros(starts.size)
+    for gains, information in zip(scan.gains[:kinds], scan.information, strict=False):
+        tops = np.fmax(tops, np.maximum.reduceat(gains * (information > KNOWN), starts))
+    del scan, gains, information  # which are most of the memory
+    left = ((model.squares - tops) / model.marks.size).clip(model.prices.floor)
+    inside = starts[(tops > 2 * left * model.prices.bend) & (np.diff(model.bounds) > 1)] + 1
     return edited(model, edits(inside, inside))
 
 
@@ -97,7 +107,7 @@ def tilt(model: Model) -> Model:
     rivals = [
         model.marked(place, model.marks[place] ^ BEND) for place in (0, *model.data.known)
     ]
-    if model.changes.size and not model.marks[0] & BEND:
+    if 0 < model.changes.size <= constants.FEW and not model.marks[0] & BEND:
         rivals.append(without(rivals[0], model.changes[0]))
     return best_of(*rivals)
 

@@ -54,7 +54,7 @@ def mark_outliers(model: Model) -> Model:
         return model
     scan, size, wild = model.scan, model.marks.size, model.marks >= OUTLIER
     gains = scan.gradient**2 / scan.precision / model.variance
-    information = scan.precision * model.sizes
+    information = scan.precision * model.own_spread
     places = np.flatnonzero((gains > 2 * constants.OUTLIER) & (information > KNOWN) | wild)
     marked, signs, y = wild[places], 1 - 2 * wild[places], model.track.y
     # Marking a point also lowers the variance, and unmarking it raises it.
@@ -73,4 +73,7 @@ def mark_outliers(model: Model) -> Model:
     beside, rises = np.diff(places) <= 2, np.diff(falls) > 0
     peaks = places[~(np.append(beside & rises, False) | np.append(False, beside & ~rises))]
     choices = {p.size: p for p in (places, peaks, places[[falls.argmax()]])}
-    return best_of(*(model.marked(p, model.marks[p] ^ OUTLIER) for p in choices.values()))
+    rivals = (model.marked(p, model.marks[p] ^ OUTLIER) for p in choices.values())
+    if (first := next(rivals)).score < model.score - falls.sum() / 2:
+        return first
+    return best_of(first, *rivals)

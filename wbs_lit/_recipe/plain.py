@@ -52,14 +52,15 @@ def plain_steps(data: Data, lenience: float = 1.0) -> Model | None:
     squares, part = z * z / variance, z[: constants.SAMPLE]
     spreads = weighted_cusums(squares, data.ones, np.array([0, size]))
     waves = np.abs(np.fft.rfft(part)) ** 2 / part.size
+    limit = constants.EVIDENCE * math.sqrt(variance)
+    tame = z.clip(-limit, limit, out=z)  # or a short segment that was missed would count
     symptoms = (  # each is near the log of a likelihood ratio
-        (z[1:] @ z[:-1] / variance + lengths.size) ** 2 / size,  # autocorrelation
+        (tame[1:] @ tame[:-1] / variance + lengths.size) ** 2 / size,  # autocorrelation
         ty.sum() ** 2 / tt.sum() / variance * stairs,  # a slope
         ((ty**2 / tt).sum() / variance - tt.size) / math.sqrt(tt.size),  # bends
         squares.max() / 2 - constants.OUTLIER,  # an outlier
         np.abs(spreads[constants.SHORT : -constants.SHORT]).max() ** 2 / 4 - constants.PART,
         waves[2:].max() / variance - constants.PART,  # a season
     )
-    repeats = any(lengths.size * cycle.period > size for cycle in data.rules.cycles)
     lenience += constants.OVERLOOKED * model.changes.size
-    return None if max(symptoms) > math.log(size) + lenience or repeats else model
+    return None if max(symptoms) > math.log(size) + lenience else model

@@ -97,7 +97,7 @@ def _next_season(model: Model) -> Part:
     """One Newton step for the waves of every cycle, keeping those that pay their price."""
     cycles, size = model.data.rules.cycles, model.marks.size
     noise = model.noise
-    weights = (model.marks < OUTLIER) / model.sizes
+    weights = (model.marks < OUTLIER) / model.own_spread
     old, gradient = dict(model.season.profiles), model.scan.gradient * (model.marks < OUTLIER)
     steps = []
     taken = list[int]()

@@ -10,33 +10,14 @@ import math
 
 import numpy as np
 
-from .._engine.contrasts import log_variance
+from .._engine.cuts import settled_cuts
 from .._engine.edits import KNOWN
-from .._engine.kalman import OUTLIER
 from .._input.series import Floats, Ints
 from . import constants
 from .moves import steps_in
 from .score import Model, Part, best_of
 
 # %% ../../nbs/5_internals/recipe/spreads.ipynb #d2d4ef42
-_SHIFT = 32  # the furthest that one fit moves a cut
-
-
-def _misfit(sums: Floats, counts: Floats, floor: float) -> Floats:
-    return counts / 2 * log_variance(sums / counts, floor)
-
-
-def _moved(cuts: Ints, totals: Floats, floor: float) -> Ints:
-    """The best place near each cut, from the running totals of the squares and the counts."""
-    bounds = np.concatenate([[0], cuts, [totals.shape[1] - 1]])[:, None]
-    start, here, stop = bounds[:-2], bounds[1:-1], bounds[2:]
-    room = (np.diff(bounds, axis=0) - constants.SHORT).clip(0) // 2  # neighbours move too
-    places = (here + np.arange(-_SHIFT, _SHIFT + 1)).clip(here - room[:-1], here + room[1:])
-    left, right = totals[:, places] - totals[:, start], totals[:, stop] - totals[:, places]
-    misfits = _misfit(left[0], left[1], floor) + _misfit(right[0], right[1], floor)
-    return np.asarray(places[np.arange(cuts.size), misfits.argmin(axis=1)])
-
-
 def _stretches(squares: Floats, model: Model, floor: float) -> tuple[Floats, Ints]:
     """The variance of each stretch with its own spread, and the bounds of the stretches."""
     counted, sizes = np.where(model.marks == 0, 1, KNOWN), np.sqrt(squares)
@@ -44,30 +25,10 @@ def _stretches(squares: Floats, model: Model, floor: float) -> tuple[Floats, Int
     moves = sizes[1:] - sizes[:-1]
     weights = counted / (moves @ moves / (2 * moves.size) or 1)
     cuts = steps_in(sizes, weights, constants.PROPOSAL, constants.SHORT)
-    # A cut at a change of level shares the price of its place.
-    cuts = np.append(cuts, np.array(model.spread.cuts, np.int64))
-    bounds = np.union1d(cuts, model.bounds) if cuts.size else np.array([0, sizes.size])
-    weighted, is_moved = squares * counted, False
-    while True:
-        sums, counts = (np.add.reduceat(a, bounds[:-1]) for a in (weighted, counted))
-        if bounds.size == 2:
-            return sums / counts, bounds
-        apart = _misfit(sums, counts, floor)
-        gains = _misfit(sums[:-1] + sums[1:], counts[:-1] + counts[1:], floor)
-        gains -= apart[:-1] + apart[1:] + constants.PART
-        gains -= math.log(sizes.size) * np.where(model.marks[bounds[1:-1]] % OUTLIER, 0.5, 1)
-        cramped = np.minimum(counts[:-1], counts[1:]) < constants.SHORT - 1
-        gains -= cramped * (np.abs(gains).max() * 2 + 1)  # these go first
-        around = np.concatenate([[np.inf], gains, [np.inf]])
-        weak = (gains < 0) & (gains <= around[:-2]) & (gains < around[2:])
-        if weak.any():
-            bounds = np.delete(bounds, 1 + np.flatnonzero(weak))
-        elif is_moved:
-            return sums / counts, bounds
-        else:
-            totals, cuts, is_moved = np.zeros((2, sizes.size + 1)), bounds[1:-1], True
-            totals[:, 1:] = weighted.cumsum(), counted.cumsum()
-            cuts[:] = np.where(model.marks[cuts] % OUTLIER, cuts, _moved(cuts, totals, floor))
+    if not (cuts.size or model.spread.cuts):
+        return np.array([squares @ counted / counted.sum()]), model.bounds[[0, -1]]
+    bounds = np.array(sorted({*cuts.tolist(), *model.spread.cuts, *model.bounds.tolist()}))
+    return settled_cuts(squares, model.marks, bounds, floor, constants.PART, constants.SHORT)
 
 # %% ../../nbs/5_internals/recipe/spreads.ipynb #579525c0
 _NEWTON_STEPS = 4
@@ -82,11 +43,16 @@ def _following(squares: Floats, wave: Floats, price: float) -> Floats | None:
     ):  # half of what would be needed
         return None
     for _ in range(_NEWTON_STEPS):
-        centre = ratios @ wave / ratios.sum()
-        power += np.clip(centre / max(ratios @ (wave - centre) ** 2 / ratios.sum(), 0.5), -1, 1)
-        ratios = squares * np.exp(-power * wave)
+        weighted, total = ratios * wave, ratios.sum()
+        centre = weighted.sum() / total
+        curve = max(weighted @ wave / total - centre**2, 0.5)
+        if power and wave.size * centre**2 / curve < constants.TOLERANCE:
+            break
+        power += min(max(centre / curve, -1), 1)
+        shape = np.exp(power * wave)
+        ratios = squares / shape
     gain = wave.size / 2 * math.log(squares.sum() / ratios.sum())
-    return np.exp(power * wave) if gain > price else None
+    return shape if gain > price else None
 
 # %% ../../nbs/5_internals/recipe/spreads.ipynb #9e8dd499
 def fit_spread(model: Model) -> Model:
@@ -117,4 +83,4 @@ def fit_spread(model: Model) -> Model:
                 variances, cost, cuts.size + terms, (), tuple(cuts.tolist()), variances.min()
             )
             rivals.append(model.but(spread=spread))
-    return best_of(*rivals, model.but(spread=Part()) if model.spread.terms else model)
+    return best_of(*rivals or [model.but(spread=Part()) if model.spread.terms else model])

@@ -12,12 +12,11 @@ from collections.abc import Iterator
 from .._engine.kalman import BEND
 from . import constants
 from .components import SIMPLEST, switch_noise, with_components
-from .data import Data
 from .moves import tilt, with_steps
 from .noises import fit_noise
 from .outliers import blank_model
 from .plain import sd_of_moves
-from .score import Model, best_of
+from .score import Model, best_of, excerpt
 from .seasons import fewer_cycles, fit_season
 from .turns import corners
 
@@ -39,8 +38,9 @@ def few_steps(blank: Model) -> Model:
     """The steps that stand out from all the variance, about a level or about a line."""
     rivals = []
     for model in dict.fromkeys([blank, tilt(blank)]):
-        z = (model.track.y - model.scan.level) / math.sqrt(model.variance)
-        rivals.append(with_steps(model, z, constants.JUMP))
+        z = (model.track.y - model.light().level) / math.sqrt(model.variance)
+        rivals.append(best_of(with_steps(model, z, constants.JUMP)).light())
+        del z
     return best_of(*rivals)
 
 
@@ -66,36 +66,48 @@ def no_steps(blank: Model) -> Model:
     return model
 
 
-def _stories(data: Data, fewer: bool = True) -> Iterator[Model]:
-    """No steps, many, a few, and lines; and the same again with fewer cycles."""
-    blank, noises = blank_model(data), data.rules.noises
-    drifting = no_steps(blank)
-    if data.rules.cycles and not drifting.season.terms:
-        yield from _stories(data.with_rules(cycles=()))
-        return
-    blank = blank.but(season=drifting.season)
-    if "drift" in noises:
-        yield from (drifting, switch_noise(drifting))
+def _with_changes(blank: Model, drifting: Model) -> Iterator[Model]:
+    """Many steps, a few, and lines."""
+    data, noises = blank.data, blank.data.rules.noises
     if "iid" in noises:
-        yield many_steps(blank)
+        yield many_steps(blank.light())
         if blank.outliers.size > constants.SHORT:  # then they may come in runs
-            yield many_steps(
-                blank_model(data, 4 * constants.SHORT + 1).but(season=blank.season)
-            )
+            wider = blank_model(data, 4 * constants.SHORT + 1)
+            yield many_steps(wider.but(season=blank.season))
     if "ar" in noises:
-        yield with_components(few_steps(blank), SIMPLEST["ar"])
+        yield with_components(few_steps(blank.light()), SIMPLEST["ar"])
     if data.rules.kinds > 1 and noises != ("drift",):
-        lines = straight_lines(blank, drifting)
-        yield best_of(
-            *(with_components(lines, SIMPLEST[name]) for name in noises if name != "drift")
-        )
+        lines = straight_lines(blank, drifting.light())
+        yield best_of(*(with_components(lines, SIMPLEST[n]) for n in noises if n != "drift"))
+
+
+def _is_near(model: Model, best: Model) -> bool:
+    lead = model.score - best.score - constants.HOPE * model.changes.size
+    return lead < constants.MARGIN * math.log(model.marks.size)
+
+# %% ../../nbs/5_internals/recipe/starts.ipynb #483544e8
+def _stories(drifting: Model, fewer: bool = True) -> Iterator[Model]:
+    """No steps, and some; and the same again with fewer cycles."""
+    if drifting.data.rules.cycles and not drifting.season.terms:
+        drifting = no_steps(blank_model(drifting.data.with_rules(cycles=())))
+    blank = blank_model(drifting.data).but(season=drifting.season)
+    is_hopeful, longest = True, max(dict(drifting.season.profiles), default=0)
+    if "drift" in blank.data.rules.noises:
+        switched = switch_noise(drifting.light()).light()
+        yield from [drifting, switched][: 1 + (switched.noise != drifting.noise)]
+        fewer &= bool(switched.noise.shock) or longest * constants.SURE > blank.marks.size
+        if blank.data.is_long:  # an excerpt says if there is any match for drift
+            part = fit_noise(excerpt(drifting.light()))
+            is_hopeful = any(
+                _is_near(m, part) for m in _with_changes(excerpt(blank.but()), part)
+            )
+    yield from _with_changes(blank, drifting) if is_hopeful else ()
     for other_data in fewer_cycles(drifting) if fewer else ():
-        yield from _stories(other_data, fewer=False)
+        yield from _stories(no_steps(blank_model(other_data)), fewer=False)
 
 
-def starts(data: Data) -> list[Model]:
-    """The stories with no step, and the others that are near enough to catch up."""
-    stories = list(_stories(data))
-    bar = best_of(*stories).score + constants.MARGIN * math.log(data.y.size)
-    hope = constants.HOPE
-    return [m for m in stories if not m.found.size or m.score - hope * m.changes.size < bar]
+def starts(drifting: Model) -> list[Model]:
+    """From the story with `no_steps`: those with none, and the others that may catch up."""
+    stories = [best_of(story).light() for story in _stories(drifting)]
+    best = best_of(*stories)
+    return [model for model in stories if not model.found.size or _is_near(model, best)]

@@ -9,7 +9,7 @@ __all__ = ['add_steps', 'drop_steps', 'trade_with_regressors']
 from . import constants
 from .components import in_each_noise, switch_noise
 from .moves import add, missed, proposed, revisit, with_best_jump, without
-from .noises import fit_noise
+from .noises import fit_noise, point_of
 from .score import Model, Part, best_of
 
 # %% ../../nbs/5_internals/recipe/trades.ipynb #03a7b5cd
@@ -25,8 +25,11 @@ def drop_steps(model: Model) -> Model:
     """Drop all but the clear changes at once, and let another noise take their place."""
     if not (weak := model.changes[missed(model) < constants.CLEAR]).size:
         return model
-    trial = best_of(*in_each_noise(fit_noise(without(model, weak))))
-    return fit_noise(revisit(add(switch_noise(trial))))
+    trial = switch_noise(best_of(*in_each_noise(fit_noise(without(model, weak)))))
+    is_traded = point_of(trial).keys() != point_of(model).keys()
+    if not (is_traded or trial.score < model.score + constants.MARGIN):
+        return model
+    return fit_noise(revisit(add(trial)))
 
 
 def trade_with_regressors(model: Model) -> Model:

@@ -23,15 +23,18 @@ def corners(model: Model, apart: int, most: int) -> Iterator[tuple[int, float]]:
     jumps = changes[model.marks[changes] & JUMP > 0]
     knots = np.unique(np.concatenate([[0, level.size - 1], changes - 1, jumps]))
     sd = math.sqrt(model.variance * model.track.spread.mean())
+    strays, start, stop = np.zeros(level.size), 0, level.size
     for _ in range(most):
-        strays = np.abs(level - np.interp(time, time[knots], level[knots]))
-        strays[:-1] *= model.data.gaps[1:] > 0  # a corner comes after all of its replicates
-        for knot in knots:
+        part = slice(start, stop)  # a new knot moves only the lines on its two sides
+        strays[part] = np.abs(level[part] - np.interp(time[part], time[knots], level[knots]))
+        strays[:-1][part] *= model.data.gaps[1:][part] > 0  # a corner follows its replicates
+        for knot in knots[slice(*knots.searchsorted([start - apart, stop + apart]))].tolist():
             strays[max(knot - apart + 1, 0) : knot + apart] = 0
         if not strays[place := int(strays.argmax())] > sd:
             break
         yield place + 1, strays[place]
-        knots = np.union1d(knots, [place])
+        after = knots.searchsorted(place)
+        (start, stop), knots = knots[after - 1 : after + 1], np.insert(knots, after, place)
 
 
 def turns(model: Model) -> Ints:
