@@ -157,6 +157,13 @@ def test_a_long_series_gets_its_slow_noise_in_little_memory(drift, wave, words):
     assert peak < 20 * x.nbytes
 
 
+@pytest.mark.parametrize("factor", [10, 1e3, 1e5])
+def test_a_stretch_of_much_louder_noise_is_no_change(factor):
+    x = np.random.default_rng(1).normal(size=1000) * np.repeat([1, factor], 500)
+    seg = wl.segment(x)
+    assert not seg.changepoints.size and seg.recipe.endswith("of varying spread")
+
+
 def test_the_score_is_one_function_of_the_model():
     x = np.random.default_rng(0).normal(size=280) + np.tile([9, 9, 9, 9, 9, 4, 3], 40)
     x = dated(x + np.repeat([0, 4], 140), "D")

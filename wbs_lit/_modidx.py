@@ -1940,6 +1940,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'wbs_lit/_recipe/spreads.py')},
             'wbs_lit._recipe.starts': { 'wbs_lit._recipe.starts._is_near': ( '5_internals/recipe/starts.html#_is_near',
                                                                              'wbs_lit/_recipe/starts.py'),
+                                        'wbs_lit._recipe.starts._louder': ( '5_internals/recipe/starts.html#_louder',
+                                                                            'wbs_lit/_recipe/starts.py'),
                                         'wbs_lit._recipe.starts._stories': ( '5_internals/recipe/starts.html#_stories',
                                                                              'wbs_lit/_recipe/starts.py'),
                                         'wbs_lit._recipe.starts._with_changes': ( '5_internals/recipe/starts.html#_with_changes',

@@ -14,10 +14,11 @@ from . import constants
 from .components import SIMPLEST, switch_noise, with_components
 from .moves import tilt, with_steps
 from .noises import fit_noise
-from .outliers import blank_model
+from .outliers import bare_model, blank_model
 from .plain import sd_of_moves
 from .score import Model, best_of, excerpt
 from .seasons import fewer_cycles, fit_season
+from .spreads import fit_spread
 from .turns import corners
 
 # %% ../../nbs/5_internals/recipe/starts.ipynb #c0a71b03
@@ -81,6 +82,16 @@ def _with_changes(blank: Model, drifting: Model) -> Iterator[Model]:
         yield best_of(*(with_components(lines, SIMPLEST[n]) for n in noises if n != "drift"))
 
 
+def _louder(blank: Model, drifting: Model) -> list[Model]:
+    """No change and no outlier, if so much is wild that it may be a stretch of louder noise."""
+    data, is_wild = blank.data, blank.outliers.size * constants.SHORT > blank.marks.size
+    if not (is_wild or drifting.variance > constants.WILD**2 * data.quiet > 0):
+        return []
+    bare = bare_model(data).but(season=blank.season)
+    loud = fit_spread(with_components(bare, SIMPLEST[data.rules.noises[-1]]))
+    return [fit_spread(fit_noise(loud))] if loud.spread.cuts else []
+
+
 def _is_near(model: Model, best: Model) -> bool:
     lead = model.score - best.score - constants.HOPE * model.changes.size
     return lead < constants.MARGIN * math.log(model.marks.size)
@@ -101,6 +112,7 @@ def _stories(drifting: Model, fewer: bool = True) -> Iterator[Model]:
             is_hopeful = any(
                 _is_near(m, part) for m in _with_changes(excerpt(blank.but()), part)
             )
+    yield from _louder(blank, drifting)
     yield from _with_changes(blank, drifting) if is_hopeful else ()
     for other_data in fewer_cycles(drifting) if fewer else ():
         yield from _stories(no_steps(blank_model(other_data)), fewer=False)
