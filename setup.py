@@ -28,5 +28,5 @@ setup(
     extras_require={name: expand(lines) for name, lines in extras.items()},
     packages=find_packages(include=[settings["lib_name"], settings["lib_name"] + ".*"]),
     package_dir={"": "."},
-    package_data={settings["lib_name"]: ["py.typed"]},
+    package_data={settings["lib_name"]: ["py.typed", "_data/*"]},
 )

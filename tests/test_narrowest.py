@@ -225,7 +225,7 @@ def test_the_result_has_its_model(contrast):
 
 
 def test_us_growth_calmed_in_1984():
-    file = Path(__file__).parents[1] / "nbs/4_practice/data/us_gdp.csv"
+    file = wl.example_file("us_gdp.csv")
     growth = np.log(pd.read_csv(file, index_col=0, parse_dates=True).real_gdp).diff().dropna()
     first = wl.narrowest(growth, "variance").changes().iloc[0]
     assert (first.label.year, first.kind) == (1984, "variance") and first["size"] < 0

@@ -13,7 +13,7 @@ from wbs_lit.contrast import cusum
 from wbs_lit.frequent import sdll, wbs2
 from wbs_lit.isolation import narrowest
 from wbs_lit.model import make_signal, noise_sd
-from wbs_lit.reading import read_series, read_table
+from wbs_lit.reading import example_file, read_series, read_table
 from wbs_lit.refinement import refine
 from wbs_lit.schwarz import ssic
 from wbs_lit.several import segment_jointly
@@ -29,6 +29,7 @@ __all__ = [
     "binseg",
     "confint",
     "cusum",
+    "example_file",
     "make_signal",
     "narrowest",
     "noise_sd",

@@ -217,6 +217,16 @@ def segment(
     -----
     After two seconds, a terminal or a notebook shows that the search goes on. To go without,
     set the environment variable `TQDM_DISABLE=1`.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> flow = wl.read_series(wl.example_file("nile.csv"))
+    >>> wl.segment(flow).changes()[["label", "kind"]]
+       label  kind
+    0   1899  jump
+    >>> wl.segment(flow.mask(flow.index == 1920), nan_policy="omit").labels.tolist()
+    [1899]
     """
     # Check.
     (series, given), _ = weighted(x, weights, nan_policy), generator(seed)

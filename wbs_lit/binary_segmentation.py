@@ -43,6 +43,14 @@ def binseg(x: ArrayLike, *, min_size: int = 1, nan_policy: str = "raise") -> Sol
     -------
     SolutionPath
         Pass it to a stopping rule, such as `ssic` or `threshold`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> wl.ssic(wl.binseg(x)).changepoints
+    array([ 50, 100])
     """
     series = observe(x, nan_policy)
     return SolutionPath(start_search(series, min_size, Plan("binary segmentation")))

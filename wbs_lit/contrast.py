@@ -32,6 +32,12 @@ def contrast_vector(start: int, split: int, stop: int) -> Floats:
     -------
     numpy.ndarray
         Of length `stop - start`. It sums to zero and has unit norm.
+
+    Examples
+    --------
+    >>> from wbs_lit.contrast import contrast_vector
+    >>> contrast_vector(0, 2, 4)
+    array([ 0.5,  0.5, -0.5, -0.5])
     """
     left = whole_number("split", split, whole_number("start", start) + 1) - start
     right, n = whole_number("stop", stop, split + 1) - split, stop - start
@@ -52,6 +58,12 @@ def cusum(x: ArrayLike, start: int = 0, stop: int | None = None) -> Floats:
     -------
     numpy.ndarray
         Entry `i` is for the split at `start + i + 1`. It is positive where the mean falls.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> wl.cusum([0, 0, 4, 4]).round(2)
+    array([-2.31, -4.  , -2.31])
     """
     series = observe_complete(x)
     start = whole_number("start", start, 0, series.length - 1)

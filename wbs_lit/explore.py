@@ -54,6 +54,13 @@ def interval(x: ArrayLike | Signal | None = None) -> Explorer:
     -------
     Explorer
         With the slider `interval`, a pair (start, stop).
+
+    Examples
+    --------
+    >>> from wbs_lit import explore
+    >>> explorer = explore.interval()  # in a notebook, display(explorer) shows the sliders
+    >>> explorer.figure()
+    <Figure size 800x480 with 2 Axes>
     """
     scene = Scene.of(x)
     length = len(scene.values)
@@ -109,6 +116,13 @@ def searches(x: ArrayLike | Signal | None = None) -> Explorer:
     -------
     Explorer
         With the sliders `step`, `intervals` (the number M) and `seed`.
+
+    Examples
+    --------
+    >>> from wbs_lit import explore
+    >>> explorer = explore.searches()  # in a notebook, display(explorer) shows the sliders
+    >>> explorer.figure()
+    <Figure size 800x480 with 4 Axes>
     """
     return Explorer(
         _draw_searches,
@@ -143,6 +157,13 @@ def tuning(x: ArrayLike | Signal | None = None) -> Explorer:
     -------
     Explorer
         With the sliders `c`, `intervals` (the number M) and `noise`.
+
+    Examples
+    --------
+    >>> from wbs_lit import explore
+    >>> explorer = explore.tuning()  # in a notebook, display(explorer) shows the sliders
+    >>> explorer.figure()
+    <Figure size 800x480 with 2 Axes>
     """
     scene = Scene.of(make_signal("mix") if x is None else x)
     label, noise = ("added noise", 0.0) if scene.truth is None else ("noise", 1.0)

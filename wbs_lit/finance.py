@@ -25,6 +25,12 @@ def load_sp500() -> pd.Series:
     -------
     pandas.Series
         Closing prices from 1999-01-04 to 2018-12-31, indexed by date.
+
+    Examples
+    --------
+    >>> from wbs_lit.finance import load_sp500
+    >>> load_sp500().index[[0, -1]].year.tolist()
+    [1999, 2018]
     """
     return sp500.load()["Close"].rename("S&P 500")
 
@@ -84,6 +90,13 @@ def garch_residuals(prices: pd.Series, end: Date | None = None, n: int = 2000) -
         among those used.
     RuntimeError
         If the fit does not converge.
+
+    Examples
+    --------
+    >>> from wbs_lit.finance import garch_residuals, load_sp500
+    >>> residuals = garch_residuals(load_sp500(), end="2012-10-26")
+    >>> len(residuals), round(float(residuals.std()), 1)
+    (2000, 1.0)
     """
     closes = window(prices, end, whole_number("n", n, low=FEWEST_RETURNS) + 1)
     return _standardised(np.log(closes).diff().iloc[1:])
@@ -110,6 +123,13 @@ def download(ticker: str, start: Date | None = None, end: Date | None = None) ->
         If Yahoo gives no prices. No other data are ever put in their place.
     ImportError
         If yfinance, from the extra `yahoo`, is not installed.
+
+    Examples
+    --------
+    >>> from wbs_lit.finance import download
+    >>> prices = download("AAPL", start="2010-01-01", end="2012-12-31")
+    >>> prices.index[0].year
+    2010
     """
     if not isinstance(ticker, str) or len(ticker.replace(",", " ").split()) != 1:
         raise ValueError(f"ticker must be one Yahoo symbol, such as 'AAPL', got {ticker!r}.")

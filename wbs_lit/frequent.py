@@ -46,6 +46,14 @@ def wbs2(
     -------
     SolutionPath
         Made for `sdll`, though any stopping rule works on it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> wl.sdll(wl.wbs2(x)).changepoints
+    array([ 50, 100])
     """
     series, count = observe(x, nan_policy), whole_number("intervals", intervals, 0, 100_000)
     recipe, key = (
@@ -86,6 +94,13 @@ def sdll(path: SolutionPath) -> Segmentation:
     -------
     Segmentation
         Its `zeta` is the level that the drop had to reach.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> x = wl.make_signal("stairs10").sample(0)
+    >>> len(wl.sdll(wl.wbs2(x)).changepoints)
+    14
     """
     search = search_of(path)
     series, rows = search.series, search.first()

@@ -119,6 +119,14 @@ def narrowest(
     -------
     Segmentation
         Its `zeta` is the threshold that was given or chosen.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = abs(np.arange(100) - 60) + np.random.default_rng(0).normal(0, 0.01, 100)
+    >>> wl.narrowest(x, "kink").changepoints
+    array([61])
     """
     series = observe(x, nan_policy)
     part = CONTRASTS[one_of("contrast", contrast, tuple(CONTRASTS))]

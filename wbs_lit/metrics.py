@@ -26,6 +26,12 @@ def count_error(truth: ArrayLike, estimate: ArrayLike) -> int:
     -------
     int
         0 is best.
+
+    Examples
+    --------
+    >>> from wbs_lit.metrics import count_error
+    >>> count_error([50, 100], [48, 70, 103])
+    1
     """
     found = checked_changepoints(estimate, "estimate")
     return len(found) - len(checked_changepoints(truth, "truth"))
@@ -45,6 +51,12 @@ def mse(f: ArrayLike, x: ArrayLike, estimate: ArrayLike) -> float:
     -------
     float
         The mean squared error; 0 is best.
+
+    Examples
+    --------
+    >>> from wbs_lit.metrics import mse
+    >>> mse([0, 0, 4, 4], [1, 1, 4, 4], [2])
+    0.5
     """
     f, x = np.asarray(f, dtype=np.float64), np.asarray(x, dtype=np.float64)
     if not (f.ndim == 1 and f.size and f.shape == x.shape and np.isfinite([f, x]).all()):
@@ -75,6 +87,12 @@ def hausdorff(truth: ArrayLike, estimate: ArrayLike, length: int) -> int:
     -------
     int
         In observations; 0 is best. `length` if exactly one set is empty.
+
+    Examples
+    --------
+    >>> from wbs_lit.metrics import hausdorff
+    >>> hausdorff([50, 100], [48, 103], length=150)
+    3
     """
     length = whole_number("length", length, 1)
     true, found = (
@@ -112,6 +130,12 @@ def f1(truth: ArrayLike, estimate: ArrayLike, margin: int = 5) -> float:
     -------
     float
         From 0 to 1; 1 is best, and is the score if both sets are empty.
+
+    Examples
+    --------
+    >>> from wbs_lit.metrics import f1
+    >>> f1([50, 100], [48, 70, 103])
+    0.8
     """
     margin = whole_number("margin", margin)
     true, found = (
@@ -135,6 +159,12 @@ def covering(truth: ArrayLike, estimate: ArrayLike, length: int) -> float:
     -------
     float
         From 0 to 1; 1 is best.
+
+    Examples
+    --------
+    >>> from wbs_lit.metrics import covering
+    >>> covering([50], [], length=100)
+    0.5
     """
     length = whole_number("length", length, 1)
     true = np.concatenate([[0], checked_changepoints(truth, "truth", length), [length]])

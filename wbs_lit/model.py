@@ -31,6 +31,12 @@ def steps(levels: ArrayLike, changepoints: ArrayLike, length: int) -> Floats:
     Returns
     -------
     numpy.ndarray
+
+    Examples
+    --------
+    >>> from wbs_lit.model import steps
+    >>> steps([0, 3], [2], length=5)
+    array([0., 0., 3., 3., 3.])
     """
     length, heights = whole_number("length", length, 1), np.asarray(levels, dtype=float)
     inner = [whole_number("changepoints", b, 1, length - 1) for b in np.ravel(changepoints)]
@@ -55,6 +61,13 @@ class Signal:
     sigma : float
         The standard deviation of the Gaussian noise.
     name : str, optional
+
+    Examples
+    --------
+    >>> from wbs_lit.model import Signal, steps
+    >>> signal = Signal(steps([0, 3], [20], length=50), sigma=1)
+    >>> signal.changepoints, signal.sample(seed=0).shape
+    (array([20]), (50,))
     """
 
     values: Floats
@@ -113,6 +126,15 @@ def make_signal(name: str) -> Signal:
     -------
     Signal
         With `values`, `changepoints`, `sigma` and `sample(seed)`.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> signal = wl.make_signal("fms")
+    >>> signal.changepoints
+    array([138, 225, 242, 299, 308, 332])
+    >>> signal.sample(seed=0).shape
+    (497,)
     """
     levels, changepoints, length, sigma = _SIGNALS[one_of("name", name, SIGNAL_NAMES)]
     return Signal(steps(levels, changepoints, length), sigma, name)
@@ -132,6 +154,14 @@ def noise_sd(x: ArrayLike) -> float:
         The MAD of the differences, scaled for independent normal noise. If the MAD is zero, as
         for sparse counts, the root mean square of the one-point departures instead. Noiseless
         steps give 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> round(float(x.std())), round(wl.noise_sd(x))
+    (3, 1)
     """
     series = observe_complete(x)
     if series.length < 2:

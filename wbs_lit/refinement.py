@@ -23,6 +23,14 @@ def refine(seg: Segmentation) -> Segmentation:
         With the same model and `min_size`, as many change-points, and a fit that is no worse:
         by the residual sum of squares, or for the variance model by the likelihood. The
         change-points of `segment` are already at their best, and stay.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> wl.refine(wl.top(wl.binseg(x), 2)).changepoints
+    array([ 50, 100])
     """
     fit, recipe = relocated(fit_of(seg)), seg.recipe.removesuffix("; refined") + "; refined"
     return Segmentation(fit, recipe, seg.zeta, given_notes(seg))

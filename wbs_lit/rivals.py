@@ -64,6 +64,15 @@ def pelt(x: ArrayLike, penalty: float = 2.0) -> Ints:
     -------
     ndarray of int
         The change-points.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.rivals import pelt
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> pelt(x)
+    array([ 50, 100])
     """
     penalty = real_number("penalty", penalty, strict=True)
     z = _standardise(x)
@@ -121,6 +130,15 @@ def bai_perron(x: ArrayLike, min_fraction: float = 0.15, max_changepoints: int =
     -------
     ndarray of int
         The change-points.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.rivals import bai_perron
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> bai_perron(x)
+    array([ 50, 100])
     """
     if real_number("min_fraction", min_fraction) > 0.5:
         raise ValueError(f"min_fraction must be between 0 and 0.5, got {min_fraction}.")
@@ -144,6 +162,15 @@ def s3ib(x: ArrayLike, max_segments: int = 15) -> Ints:
     -------
     ndarray of int
         The change-points.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.rivals import s3ib
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> s3ib(x)
+    array([ 50, 100])
     """
     z = _standardise(x)
     models = _least_squares(z, whole_number("max_segments", max_segments, 2) - 1)
@@ -229,6 +256,15 @@ def smuce(x: ArrayLike, alpha: float | None = None, *, q: float | None = None) -
     -------
     ndarray of int
         The change-points.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.rivals import smuce
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> smuce(x)
+    array([ 50, 100])
     """
     if alpha is not None and q is not None:
         raise ValueError("alpha and q both set the critical value: give only one.")
@@ -305,6 +341,15 @@ def cumseg(x: ArrayLike) -> Ints:
     -------
     ndarray of int
         The change-points.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.rivals import cumseg
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> cumseg(x)
+    array([50, 99])
     """
     z = _standardise(x)
     knots = _knot_rounds(z)[-1].astype(np.int64)

@@ -40,6 +40,15 @@ def ssic_curve(path: SolutionPath, max_changepoints: int = 20, alpha: float = 1.
     -------
     numpy.ndarray
         Entry `k` is the criterion with the first `k` candidates, as far as the path goes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.schwarz import ssic_curve
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> int(ssic_curve(wl.wbs(x)).argmin())
+    2
     """
     search = search_of(path)
     series = search.series
@@ -90,6 +99,13 @@ def ssic(
     -------
     Segmentation
         Its `notes` warn if the series is so short that the criterion is unreliable.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> flow = wl.read_series(wl.example_file("nile.csv"))
+    >>> wl.ssic(wl.wbs(flow)).labels.tolist()
+    [1899]
     """
     search, noise = search_of(path), one_of("noise", noise, ("iid", "ar"))
     alpha = real_number("alpha", alpha, 0, 100, strict=True)

@@ -103,6 +103,15 @@ def segment_jointly(
     -----
     After two seconds, a terminal or a notebook shows a progress bar. To go without, set the
     environment variable `TQDM_DISABLE=1`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> table = np.random.default_rng(0).normal(size=(100, 5))
+    >>> table[60:, [1, 3]] += 8
+    >>> wl.segment_jointly(table).changepoints
+    array([60])
     """
     frame, cap = frame_of(side_by_side(table), nan_policy), max_changepoints
     options = _options(frame, period, outliers, noise, min_size)

@@ -240,6 +240,14 @@ def run_study(
         A row for each signal, run and method; `signal.sample(row.seed)` gives its data. Where
         a method raised, `error` says why, the scores are NaN, and there is a warning. A study
         that is interrupted or crashes returns its finished rows, if any, with a warning.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.study import run_study
+    >>> methods = {"WBS": lambda x: wl.ssic(wl.wbs(x))}
+    >>> run_study(methods, "fms", runs=3, progress=False).count_error.tolist()
+    [0.0, 0.0, 0.0]
     """
     _check_methods(methods)
     runs, seed = whole_number("runs", runs, 1), whole_number("seed", seed)
@@ -274,6 +282,14 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
         A row for each signal and method. `exact` is the percentage of all runs with the right
         number of change-points, and `exact_se` its standard error. A failed run counts as not
         exact, and is left out of the mean scores that follow.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.study import run_study, summarise
+    >>> methods = {"BS": lambda x: wl.ssic(wl.binseg(x))}
+    >>> summarise(run_study(methods, "stairs10", runs=10, progress=False)).exact.tolist()
+    [70.0]
     """
     flagged = results.assign(failed=results.error.notna(), exact=results.count_error == 0)
     groups = flagged.groupby(["signal", "method"], sort=False)

@@ -40,6 +40,14 @@ def threshold(
     -------
     Segmentation
         Its `zeta` is the threshold that was used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> wl.threshold(wl.wbs(x), c=1.3).changepoints
+    array([ 50, 100])
     """
     search, c = search_of(path), real_number("c", c)
     series = search.series
@@ -71,6 +79,14 @@ def top(path: SolutionPath, k: int) -> Segmentation:
     Returns
     -------
     Segmentation
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> wl.top(wl.wbs(x), 1).changepoints
+    array([50])
     """
     search = search_of(path)
     rows = search.first(whole_number("k", k))

@@ -29,5 +29,12 @@ def confint(seg: Segmentation, level: float = 0.95) -> Ints:
     numpy.ndarray
         Of shape `(N, 2)`: the first and last plausible positions, both included. An interval
         that starts at a run of missing values covers the run.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> flow = wl.read_series(wl.example_file("nile.csv"))
+    >>> wl.confint(wl.ssic(wl.wbs(flow)))
+    array([[26, 29]])
     """
     return location_intervals(fit_of(seg), level)

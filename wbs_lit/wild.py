@@ -35,6 +35,12 @@ def draw_intervals(length: int, count: int, seed: Seed = 0) -> Ints:
     -------
     numpy.ndarray
         Of shape `(count, 2)`. Each row is a half-open `[start, stop)`.
+
+    Examples
+    --------
+    >>> from wbs_lit.wild import draw_intervals
+    >>> draw_intervals(length=100, count=5).shape
+    (5, 2)
     """
     length, rng = whole_number("length", length, 2), generator(seed)
     count = whole_number("count", count, 0, MAX_INTERVALS)
@@ -80,6 +86,12 @@ def intervals_needed(length: int, spacing: float) -> int:
     int
         An M for which every change-point has a favourable interval, with probability at
         least 1 - 1/T.
+
+    Examples
+    --------
+    >>> from wbs_lit.wild import intervals_needed
+    >>> intervals_needed(length=1000, spacing=100)
+    8290
     """
     length = whole_number("length", length, 1)
     spacing = real_number("spacing", spacing, 1, length + 1)
@@ -120,6 +132,15 @@ def wbs(
     -------
     SolutionPath
         Pass it to a stopping rule, such as `ssic` or `threshold`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> path = wl.wbs(x)
+    >>> wl.ssic(path).changepoints
+    array([ 50, 100])
     """
     series, rng, augment = observe(x, nan_policy), generator(seed), flag("augment", augment)
     length = series.values.size

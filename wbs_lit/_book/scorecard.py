@@ -62,6 +62,7 @@ def found_by_segment(x: Any, case: str, **options: Any) -> Ints:
     return seg.changepoints[~fit.turns()] if harder else seg.changepoints
 
 
+@cache
 def answers() -> pd.DataFrame:
     """What `segment` says of a few series: the probe of every study of it."""
     cases = [draw for kind in ALL_CASES.values() for draw in kind.values()][::5]

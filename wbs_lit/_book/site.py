@@ -20,6 +20,7 @@ import nbformat
 from bs4 import BeautifulSoup
 
 from .api import write_reference
+from .lookup import SEARCH_SCRIPT
 from .staging import BOOK_ARCHIVE, relative, stage
 from .theme import SCRIPT, STYLE
 
@@ -79,12 +80,15 @@ _SETTINGS = {
     "html_css_files": ["book.css"],
     "html_js_files": ["book.js"],
     "extensions": ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-    + ["sphinx.ext.mathjax", "sphinx-mathjax-offline", "wbs_lit._book.api"],
+    + ["sphinx.ext.mathjax", "sphinx-mathjax-offline", "sphinx_copybutton"]
+    + ["wbs_lit._book.crosslinks", "wbs_lit._book.lookup"],
+    "copybutton_selector": "div:not(.output) > div.highlight > pre",
+    "copybutton_exclude": ".gp, .go",  # the prompts and the answers of a doctest
     "nb_execution_mode": "off",
     "nb_render_markdown_format": "myst",
     "nb_merge_streams": True,
     "nb_code_prompt_hide": "Hide code",
-    "myst_enable_extensions": ["dollarmath"],
+    "myst_enable_extensions": ["dollarmath", "attrs_inline"],
     "myst_dmath_double_inline": True,
     "myst_heading_anchors": 3,
     "smartquotes": False,  # or "omit" in a docstring could not be copied into code
@@ -94,7 +98,6 @@ _SETTINGS = {
     "autodoc_member_order": "bysource",
     "napoleon_google_docstring": False,
     "napoleon_use_ivar": True,
-    "napoleon_use_rtype": False,
     "toc_object_entries_show_parents": "hide",
 }
 
@@ -127,10 +130,10 @@ def broken_links(site: Path) -> Iterator[str]:
                 yield f"{relative(file, site.resolve())}: {link}"
 
 # %% ../../nbs/5_internals/book/site.ipynb #c59a6445
-def build_site(root: Path = Path()) -> None:
-    """Build the book as static HTML in `root/_site`, or exit with what is wrong."""
+def build_site(root: Path = Path(), site: Path | None = None) -> None:
+    """Build the book as static HTML in `site` or `root/_site`, or exit with what is wrong."""
     root = root.resolve()
-    site = root / "_site"
+    site = site or root / "_site"
     notebooks = [*root.glob("nbs/*.ipynb"), *root.glob("nbs/[0-9]_*/**/[!.]*.ipynb")]
     notebooks = [file for file in notebooks if ".ipynb_checkpoints" not in file.parts]
     shutil.rmtree(site, ignore_errors=True)
@@ -138,11 +141,11 @@ def build_site(root: Path = Path()) -> None:
         source = Path(scratch, "source")
         for file in notebooks:
             stage(file, root, source)
-        write_reference(source / "api")
+        write_reference(source)
         _write_navigation(source)
         (source / "_static").mkdir()
         (source / "_static/book.css").write_text(STYLE, "utf-8")
-        (source / "_static/book.js").write_text(SCRIPT, "utf-8")
+        (source / "_static/book.js").write_text(SCRIPT + SEARCH_SCRIPT, "utf-8")
         settings = "".join(f"{key} = {value!r}\n" for key, value in _SETTINGS.items())
         (source / "conf.py").write_text(settings, "utf-8")
         sphinx = [sys.executable, "-m", "sphinx", "-M", "html", str(source), scratch]

@@ -14,6 +14,7 @@ article table.docutils { font-size: 0.8rem; }
 article table.docutils code { font-size: 0.68rem; }
 ul.search a[href^="5_internals/"]::before { content: "Internals: "; }
 article .downloads { font-size: 0.8rem; color: var(--color-foreground-secondary); }
+article :is(li, p):has(> span:target) { background: var(--color-highlight-on-target); }
 .cell_output img { background: white; }
 .cell_output .text_html { margin-bottom: 0.5em; }
 .cell_output .text_html table { font-size: 0.8rem; border: none; border-collapse: collapse; }
@@ -68,9 +69,11 @@ STYLE = _PAGE + _NARROW
 SCRIPT = """
 const each = (selector, act) => document.querySelectorAll(selector).forEach(act);
 document.addEventListener("DOMContentLoaded", () => {
-  if (window.Scorer) {
-    Scorer.score = ([page, , , , score]) => score - (page.startsWith("5_internals/") ? 100 : 0);
-  }
+  each(".sidebar-tree .current-page > a", (entry) => {
+    const list = entry.closest(".sidebar-scroll"), room = list.getBoundingClientRect();
+    const below = entry.getBoundingClientRect().top - room.top - room.height / 2;
+    list.scrollBy({ top: below, behavior: "instant" });
+  });
   each("article :is(th, td)", (cell) => {
     cell.classList.toggle("prose", cell.textContent.trim().length > 30);
   });

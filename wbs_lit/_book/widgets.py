@@ -139,7 +139,13 @@ def _add_legend(figure: Figure) -> None:
 
 # %% ../../nbs/5_internals/book/widgets.ipynb #0bedf4bf
 class Explorer:
-    """A figure with sliders. Leave it as the last line of a notebook cell to show it."""
+    """A figure with sliders. Leave it as the last line of a notebook cell to show it.
+
+    Examples
+    --------
+    >>> from wbs_lit import explore
+    >>> figure = explore.interval().figure()
+    """
 
     def __init__(self, draw: Callable[..., None], scene: Scene, **sliders: Slider) -> None:
         self._draw, self._scene, self._sliders = draw, scene, sliders

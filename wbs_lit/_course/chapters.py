@@ -73,7 +73,7 @@ def title(file: Path) -> str:
 
 # %% ../../nbs/5_internals/course/chapters.ipynb #8da83774
 _LINK = re.compile(
-    r"(`+).+?\1|(\$\$?).+?\2|\[(?P<words>[^\[\]]+)\]\((?P<target>[^)\s#:]*)(?:#[^)\s]*)?\)",
+    r"(`+).+?\1|(\$\$?).+?\2|\[(?P<words>[^\[\]]+)\]\((?P<target>[^)\s#:]*(?:#[^)\s]*)?)\)",
     re.DOTALL,
 )
 
@@ -97,7 +97,7 @@ def linked_file(markdown: str, page: Path) -> Path:
 
 def without_solution_links(markdown: str) -> str:
     """Drop each line that points to the solutions."""
-    return re.sub(r"^.*\]\(99_solutions\.ipynb\).*$", "", markdown, flags=re.MULTILINE).strip()
+    return re.sub(r"^.*\]\(99_solutions\.ipynb.*$", "", markdown, flags=re.MULTILINE).strip()
 
 # %% ../../nbs/5_internals/course/chapters.ipynb #81e27f11
 def best_form(output: Any) -> tuple[str, str]:

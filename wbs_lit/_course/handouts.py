@@ -79,7 +79,9 @@ def _written_answers(file: Path) -> dict[str, str]:
         else cell.source
         for cell in read_cells(file.with_name("99_solutions.ipynb"))
     )
-    section = re.search(rf"^## .*\({file.name}\)\n((?:(?!## ).*\n?)*)", text, re.MULTILINE)
+    section = re.search(
+        rf"^## .*\({file.name}#Exercises\)\n((?:(?!## ).*\n?)*)", text, re.MULTILINE
+    )
     return _numbered(unlink(section[1])) if section else {}
 
 

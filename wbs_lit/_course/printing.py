@@ -18,6 +18,8 @@ from typing import Any
 
 import typst
 
+from .._book.citations import link_citations
+from .._book.staging import slug
 from wbs_lit._course.chapters import (
     Cell,
     best_form,
@@ -51,8 +53,23 @@ def _printed(cell: Cell) -> str:
     code = [_fenced("python", cell.source)] * (cell.visible or cell.answer)
     return "\n\n".join([*code, *map(_printed_output, cell.outputs)])
 
+# %% ../../nbs/5_internals/course/printing.ipynb #f6a459a6
+def _linked(markdown: str, file: Path, labels: dict[Path, str], reference: Path) -> str:
+    def move(target: str) -> str | None:
+        name, _, section = target.partition("#")
+        label = labels.get((file.parent / name).resolve() if name else file)
+        return f"{label}-{slug(section)}" if label and section else label
 
-def _chapter(file: Path, labels: dict[Path, str], answers: bool, redraw: bool) -> str:
+    def labelled(heading: re.Match[str]) -> str:
+        return f"{heading[0]} {{{labels[file]}-{slug(unlink(heading[1]))}}}"
+
+    markdown = re.sub("^###? (.*)", labelled, markdown, flags=re.MULTILINE)
+    return link_citations(unlink(markdown, move), reference)
+
+
+def _chapter(
+    file: Path, labels: dict[Path, str], reference: Path, answers: bool, redraw: bool
+) -> str:
     cells, printed = read_cells(file, redraw), []
     for cell, before in zip(cells, [cells[0], *cells], strict=False):
         if not cell.answer:
@@ -65,16 +82,14 @@ def _chapter(file: Path, labels: dict[Path, str], answers: bool, redraw: bool) -
     text = "\n\n".join(printed).partition("\n")[2]
     text = text if answers else without_solution_links(text)
     parts = re.split("(^````.*?^````$)", text, flags=re.DOTALL | re.MULTILINE)
-    parts[::2] = [
-        unlink(part, lambda target: labels.get((file.parent / target).resolve()))
-        for part in parts[::2]
-    ]
+    parts[::2] = [_linked(part, file, labels, reference) for part in parts[::2]]
     return f"# {title(file)} {{{labels[file]}}}\n{''.join(parts)}"
 
 
 def book_text(nbs: Path, answers: bool = True, redraw: bool = False) -> str:
     """The book as Markdown. Without `answers` it has no solutions, and no teachers' page."""
-    chapters = [*sorted(nbs.glob("[1-4]_*/[0-9]*.ipynb")), nbs / "reference.ipynb"]
+    reference = nbs / "reference.ipynb"
+    chapters = [*sorted(nbs.glob("[1-4]_*/[0-9]*.ipynb")), reference]
     if not answers:
         chapters = [f for f in chapters if f.stem != "99_solutions" and f != nbs / PLAN]
     labels = {file: f"#chapter-{number}" for number, file in enumerate(chapters)}
@@ -84,7 +99,7 @@ def book_text(nbs: Path, answers: bool = True, redraw: bool = False) -> str:
             number, _, name = file.parent.name.partition("_")
             part = "Reference" if file.parent == nbs else f"Part {number}: {name.capitalize()}"
             text.append(_fenced("{=typst}", f"= {part}"))
-        text.append(_chapter(file, labels, answers, redraw))
+        text.append(_chapter(file, labels, reference, answers, redraw))
     return "\n\n".join(text)
 
 # %% ../../nbs/5_internals/course/printing.ipynb #e87ac6d3
@@ -158,6 +173,7 @@ def pandoc(markdown: str, *options: str, folder: Path | None = None) -> str:
     if [int(number) for number in re.findall(r"\d+", asked or "")[:2]] < [3, 8]:
         raise SystemExit("Install pandoc 3.8 or later: https://pandoc.org/installing.html")
     reader = "commonmark+pipe_tables+tex_math_dollars+attributes+raw_attribute+smart"
+    reader += "+bracketed_spans"
     command = ["pandoc", "--from", reader, "--fail-if-warnings", *options]
     done = subprocess.run(command, input=markdown.encode(), capture_output=True, cwd=folder)
     if done.returncode:

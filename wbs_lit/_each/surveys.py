@@ -90,6 +90,16 @@ class Segmentations(Mapping[Any, Segmentation]):
     ----------
     errors : dict
         For each column that failed, and so is not in the mapping, the reason.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> shops = wl.read_table(wl.example_file("shops.csv"), by="shop")
+    >>> found = wl.segment_each(shops[["shop 0", "shop 7"]])
+    >>> list(found)
+    ['shop 0', 'shop 7']
+    >>> found["shop 7"].changepoints
+    array([103])
     """
 
     def __init__(self, found: Mapping[Any, _Answer | str]) -> None:
@@ -230,6 +240,14 @@ def segment_each(table: Any, *, n_jobs: int | None = 1, **options: Any) -> Segme
     -----
     After two seconds, a terminal or a notebook shows a progress bar. To go without, set the
     environment variable `TQDM_DISABLE=1`.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> shops = wl.read_table(wl.example_file("shops.csv"), by="shop")
+    >>> found = wl.segment_each(shops[["shop 0", "shop 7", "shop 12"]])
+    >>> found.changes().query("verdict == 'clear'").column.tolist()
+    ['shop 7', 'shop 12']
     """
     if n_jobs is not None and (
         isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs

@@ -46,7 +46,18 @@ def summary(outcome: Outcome, changes: bool = True) -> list[str]:
 # %% ../../nbs/5_internals/joint/answers.ipynb #c750845e
 @dataclass(frozen=True, eq=False, repr=False)
 class JointSegmentation:
-    """The changes of a table, and the columns that moved at each, from `segment_jointly`."""
+    """The changes of a table, and the columns that moved at each, from `segment_jointly`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> table = np.random.default_rng(0).normal(size=(100, 5))
+    >>> table[60:, [1, 3]] += 8
+    >>> joint = wl.segment_jointly(table)
+    >>> (joint.sizes().to_numpy() > 0).tolist()
+    [[False, True, False, True, False]]
+    """
 
     _outcome: Outcome
 

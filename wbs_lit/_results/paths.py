@@ -22,6 +22,13 @@ class SolutionPath:
 
     `binseg`, `wbs` and `wbs2` make one. Pass it to a stopping rule (`ssic`, `threshold`,
     `top` or `sdll`) to get a `Segmentation`. Candidates are computed when first needed.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> flow = wl.read_series(wl.example_file("nile.csv"))
+    >>> wl.binseg(flow).to_frame(1).changepoint.tolist()
+    [28]
     """
 
     def __init__(self, search: Search) -> None:

@@ -44,6 +44,15 @@ class Segmentation:
         How the result was made, in words. The wording may change between releases.
     zeta : float or None
         The threshold, if the result came from one.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> flow = wl.read_series(wl.example_file("nile.csv"))
+    >>> seg = wl.ssic(wl.wbs(flow))
+    >>> seg.labels.tolist(), seg.means.round().tolist()
+    ([1899], [1098.0, 850.0])
+    >>> ax = seg.plot()
     """
 
     _fit: Fit

@@ -43,6 +43,12 @@ def varied_cases(
     Returns
     -------
     list of tuple
+
+    Examples
+    --------
+    >>> from wbs_lit.exercises.checking import varied_cases
+    >>> varied_cases(lambda rng, size: (size,), smallest=4, largest=16, count=3)
+    [(4,), (8,), (16,)]
     """
     sizes = np.geomspace(smallest, largest, count).round()
     return [draw(np.random.default_rng(seed), int(size)) for seed, size in enumerate(sizes)]
@@ -314,6 +320,13 @@ class Exercise:
         Functions that an attempt may not call. Nor may it ever call `solution`.
     linear : bool, default False
         Whether an attempt, which then takes one series, must run in linear time.
+
+    Examples
+    --------
+    >>> from wbs_lit.exercises.checking import Exercise
+    >>> total = Exercise(sum, [([1, 2],), ([3, 4, 5],)], {"That is the largest.": max})
+    >>> total.check(lambda x: sum(reversed(x)))
+    Correct.
     """
 
     solution: Callable[..., Any]

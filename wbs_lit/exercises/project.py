@@ -116,6 +116,12 @@ def series(name: str, *, course: str = "", edition: int = 2) -> Floats:
     -------
     numpy.ndarray
         3400 values (1500 in edition 1), the same on every run and machine.
+
+    Examples
+    --------
+    >>> from wbs_lit.exercises import project
+    >>> project.series("Ada").shape
+    (3400,)
     """
     return _draw(name, course, edition)[0]
 
@@ -131,12 +137,26 @@ def truth(name: str, *, course: str = "", edition: int = 2) -> Ints:
     Returns
     -------
     numpy.ndarray
+
+    Examples
+    --------
+    >>> from wbs_lit.exercises import project
+    >>> len(project.truth("Ada"))
+    24
     """
     return _draw(name, course, edition)[1]
 
 # %% ../../nbs/5_internals/exercises/project.ipynb #44c1b5f4
 class Score(NamedTuple):
-    """The mark for a final project: `f1` runs from 0 to 1, and 1 is best."""
+    """The mark for a final project: `f1` runs from 0 to 1, and 1 is best.
+
+    Examples
+    --------
+    >>> from wbs_lit.exercises import project
+    >>> mark = project.score("Ada", project.truth("Ada")[:12])
+    >>> mark.hits, mark.missed, mark.false_alarms
+    (12, 12, 0)
+    """
 
     f1: float
     hits: int
@@ -160,6 +180,12 @@ def score(name: str, changepoints: ArrayLike, *, course: str = "", edition: int 
     -------
     Score
         F1 with a margin of 1 point (5 in edition 1), and the counts behind it.
+
+    Examples
+    --------
+    >>> from wbs_lit.exercises import project
+    >>> project.score("Ada", project.truth("Ada")).f1
+    1.0
     """
     values, true = _draw(name, course, edition)
     found = checked_changepoints(changepoints, "changepoints", values.size)

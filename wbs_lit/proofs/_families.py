@@ -37,6 +37,12 @@ def cluster(
     Returns
     -------
     Signal
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.shape import cluster
+    >>> cluster([0, 1, 0], length=100, spacing=10).changepoints
+    array([45, 55])
     """
     heights = jump * np.array(list(levels), dtype=float)
     if len(heights) < 2:

@@ -72,11 +72,18 @@ def bs_study(
     -------
     pandas.DataFrame
         A study, as from `simulate`.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.bs_theorem import bs_study
+    >>> study = bs_study([2000, 8000], 2, ["teeth"])
+    >>> study.columns.tolist()
+    ['sweep', 'size', 'quantity', 'mean', 'se', 'runs']
     """
     trial = partial(_bs_trial, power=power, refit=refit)
     return simulate(trial, sweeps_of(BS_FAMILIES, names, lengths), runs, seed)
 
-
+# %% ../../nbs/5_internals/proofs/bs_theorem.ipynb #48969aaa
 def check_bs_theorem(study: pd.DataFrame) -> list[Verdict]:
     """Judge Theorem 3.1.
 
@@ -89,6 +96,13 @@ def check_bs_theorem(study: pd.DataFrame) -> list[Verdict]:
     -------
     list of Verdict
         For the consistency event, the rate, and the two ends of the threshold window.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.bs_theorem import bs_study, check_bs_theorem
+    >>> study = bs_study([2000, 64_000], 60, ["teeth"])
+    >>> [verdict.outcome for verdict in check_bs_theorem(study)]
+    ['supported', 'supported', 'supported', 'supported']
     """
     top = "Theorem 3.1: ζ may be as high as C δ f/√T"
     return [
@@ -112,6 +126,13 @@ def check_refit(study: pd.DataFrame) -> Verdict:
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.bs_theorem import bs_study, check_refit
+    >>> study = bs_study([2000, 64_000], 60, ["teeth"])
+    >>> check_refit(study).outcome
+    'supported'
     """
     claim = "Section 3.2: the midpoint refit improves the rate, to C log T/f²"
     return judge_constant(claim, study, "refitted constant", log_drift=0.5)

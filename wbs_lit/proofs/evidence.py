@@ -41,6 +41,13 @@ class Verdict:
         "exact", "supported", "loose", "not as printed" or "inconclusive".
     evidence : str
         The numbers that decided it.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.evidence import judge_cases
+    >>> verdict = judge_cases("2 + 2 = 5", [(2 + 2, 5)])
+    >>> verdict.claim, verdict.outcome
+    ('2 + 2 = 5', 'not as printed')
     """
 
     claim: str
@@ -70,6 +77,12 @@ def judge_cases(
     -------
     Verdict
         "exact" or "not as printed". A case with a NaN counts against the claim.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.evidence import judge_cases
+    >>> judge_cases("2n <= n^2 + 1", [(2 * n, n**2 + 1) for n in range(9)], "<=").outcome
+    'exact'
     """
     sides = np.asarray(pairs, dtype=float)
     if sides.ndim != 2 or sides.shape[1] != 2 or not len(sides):
@@ -99,6 +112,12 @@ def judge_bound(claim: str, test: str, bound: float, low: float, high: float) ->
     -------
     Verdict
         "not as printed", "loose" or "supported".
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.evidence import judge_bound
+    >>> judge_bound("P <= 0.5", "simulation", 0.5, low=0.1, high=0.2).outcome
+    'loose'
     """
     if not 0 < low <= high or np.isnan(bound):
         raise ValueError(f"Need a bound and 0 < low <= high, not {bound}, {low} and {high}.")
@@ -135,6 +154,14 @@ def simulate(
     -------
     pandas.DataFrame
         A study, with columns sweep, size, quantity, mean, se and runs (the draws that applied).
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.evidence import simulate
+    >>> sweeps = {"n": {n: n for n in (10, 100, 1000)}}
+    >>> study = simulate(lambda n, rng: {"error": abs(rng.normal(size=n).mean())}, sweeps, 200)
+    >>> study["mean"].round(2).tolist()
+    [0.24, 0.08, 0.03]
     """
     runs, root, rows = whole_number("runs", runs, 2), generator(seed), []
     for sweep, cases in sweeps.items():
@@ -167,6 +194,14 @@ def slopes(study: pd.DataFrame, quantity: str) -> pd.DataFrame:
     pandas.DataFrame
         For each sweep, the slope of log mean on log size, and its 99% interval (low, high).
         They are NaN if the sweep has one size only, or a mean that is not positive.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.evidence import simulate, slopes
+    >>> sweeps = {"n": {n: n for n in (10, 100, 1000)}}
+    >>> study = simulate(lambda n, rng: {"error": abs(rng.normal(size=n).mean())}, sweeps, 200)
+    >>> slopes(study, "error").slope.round(1).tolist()
+    [-0.5]
     """
     fits = {}
     for sweep, rows in _rows(study, quantity).groupby("sweep", sort=False):
@@ -209,6 +244,15 @@ def judge_constant(
     -------
     Verdict
         "supported", "not as printed" or "inconclusive", with the slope of the worst sweep.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.evidence import judge_constant, simulate
+    >>> sweeps = {"n": {n: n for n in (10, 100, 1000)}}
+    >>> measure = lambda n, rng: {"C": abs(rng.normal(size=n).sum()) / n**0.5}
+    >>> study = simulate(measure, sweeps, 200)
+    >>> judge_constant("|sum| <= C sqrt(n)", study, "C").outcome
+    'supported'
     """
     drift, name = _DRIFT, "slope"
     if log_drift is not None:
@@ -249,6 +293,14 @@ def plot_study(study: pd.DataFrame, quantity: str, ax: Axes) -> Axes:
     -------
     matplotlib.axes.Axes
         The same axes.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from wbs_lit.proofs.evidence import plot_study, simulate
+    >>> sweeps = {"n": {n: n for n in (10, 100, 1000)}}
+    >>> study = simulate(lambda n, rng: {"error": abs(rng.normal(size=n).mean())}, sweeps, 200)
+    >>> ax = plot_study(study, "error", plt.gca())
     """
     for i, (sweep, rows) in enumerate(_rows(study, quantity).groupby("sweep", sort=False)):
         margin = stats.norm.ppf((1 + CONFIDENCE) / 2) * rows["se"]
@@ -285,6 +337,14 @@ def judge_vanishing(claim: str, study: pd.DataFrame, quantity: str) -> Verdict:
     -------
     Verdict
         "supported", "not as printed" or "inconclusive", by the worst sweep's largest size.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.evidence import judge_vanishing, simulate
+    >>> sweeps = {"n": {n: n for n in (10, 100, 1000)}}
+    >>> study = simulate(lambda n, rng: {"far": rng.normal(size=n).mean() > 0.2}, sweeps, 200)
+    >>> judge_vanishing("the mean tends to 0", study, "far").outcome
+    'supported'
     """
     last = _rows(study, quantity).sort_values("size").groupby("sweep").tail(1)
     results = []

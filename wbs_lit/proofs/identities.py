@@ -48,6 +48,12 @@ def check_contrast(contrast: _Contrast = contrast_vector, seed: int = 0) -> Verd
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.identities import check_contrast
+    >>> check_contrast().outcome
+    'exact'
     """
     pairs = []
     for x, _, start, split in _cases(seed):
@@ -75,6 +81,12 @@ def check_projection(contrast: _Contrast = contrast_vector, seed: int = 0) -> Ve
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.identities import check_projection
+    >>> check_projection().outcome
+    'exact'
     """
     pairs = []
     for v, _, b, _ in _cases(seed):
@@ -97,6 +109,12 @@ def check_rss_drop(contrast: _Contrast = contrast_vector, seed: int = 0) -> Verd
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.identities import check_rss_drop
+    >>> check_rss_drop().outcome
+    'exact'
     """
     rng, pairs = np.random.default_rng(seed), []
     for x, *_ in _cases(seed):
@@ -124,6 +142,12 @@ def check_five_terms(contrast: _Contrast = contrast_vector, seed: int = 0) -> Ve
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.identities import check_five_terms
+    >>> check_five_terms().outcome
+    'exact'
     """
     pairs = []
     for f, noise, eta, d in _cases(seed):

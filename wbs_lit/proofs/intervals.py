@@ -59,6 +59,13 @@ def miss_probability(signal: Signal, count: int) -> float:
     -------
     float
         The probability that D_T^M fails.
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.proofs.intervals import miss_probability
+    >>> round(miss_probability(wl.make_signal("teeth10"), 5000), 3)
+    0.12
     """
     count, (first, last) = whole_number("count", count, 1), _thirds(signal)
     sides, signs = last - first + 1, Counter({0: -1})
@@ -95,6 +102,13 @@ def check_draws(
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.proofs.intervals import check_draws
+    >>> check_draws(wl.make_signal("teeth10"), 3000, runs=100).outcome
+    'supported'
     """
     exact, rng = miss_probability(signal, count), np.random.default_rng(seed)
     runs, length = whole_number("runs", runs, 1), len(signal.values)
@@ -127,6 +141,13 @@ def check_interval_bounds(
     Returns
     -------
     list of Verdict
+
+    Examples
+    --------
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.proofs.intervals import check_interval_bounds
+    >>> [verdict.outcome for verdict in check_interval_bounds(wl.make_signal("fms"))]
+    ['exact', 'loose', 'loose']
     """
     T, spacing = len(signal.values), whole_number("The spacing", _gaps(signal).min(), 2)
     least = bisect.bisect(

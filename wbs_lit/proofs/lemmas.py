@@ -103,6 +103,13 @@ def lemma_study(
     -------
     pandas.DataFrame
         A study, as from `simulate`.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.lemmas import lemma_study
+    >>> study = lemma_study([2000, 8000], 2, ["teeth"])
+    >>> study.columns.tolist()
+    ['sweep', 'size', 'quantity', 'mean', 'se', 'runs']
     """
     return simulate(
         partial(_audit, noise=noise), sweeps_of(BS_FAMILIES, names, lengths), runs, seed
@@ -121,6 +128,13 @@ def check_lemmas(study: pd.DataFrame) -> list[Verdict]:
     -------
     list of Verdict
         Three for Lemma A.2, then one for each of the others.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.lemmas import check_lemmas, lemma_study
+    >>> study = lemma_study([2000, 8000], 5, ["teeth"])  # too small to settle it
+    >>> check_lemmas(study)[0].outcome
+    'inconclusive'
     """
     lower_bound = partial(judge_constant, at_least=True)
     return [

@@ -44,6 +44,12 @@ def noise_maxima(
     -------
     pandas.DataFrame
         A row for each series, with its length and the maxima A and B.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.noise import noise_maxima
+    >>> noise_maxima(50, runs=10).columns.tolist()
+    ['length', 'A', 'B']
     """
     length, runs = whole_number("length", length, 2), whole_number("runs", runs, 1)
     rng = np.random.default_rng(seed)
@@ -64,6 +70,13 @@ def check_union_bound(maxima: pd.DataFrame) -> list[Verdict]:
     -------
     list of Verdict
         For A_T and for B_T.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.noise import check_union_bound, noise_maxima
+    >>> study = noise_maxima(50, 300)
+    >>> [verdict.outcome for verdict in check_union_bound(study)]
+    ['loose', 'loose']
     """
     runs, verdicts = whole_number("The number of runs", len(maxima), 100), []
     length = int(maxima["length"].iloc[0])
@@ -92,6 +105,13 @@ def check_noise_events(
     Returns
     -------
     list of Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.noise import check_noise_events, noise_maxima
+    >>> study = noise_maxima(50, 300)
+    >>> [verdict.outcome for verdict in check_noise_events(study)]
+    ['supported', 'supported']
     """
     runs, length = len(maxima), int(maxima["length"].iloc[0])
     if runs < 6 * length:
@@ -121,6 +141,13 @@ def noise_study(
     -------
     pandas.DataFrame
         A study, as from `simulate`, of the quantity "maximum".
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.noise import noise_study
+    >>> study = noise_study([100, 3000], 2)
+    >>> study.columns.tolist()
+    ['sweep', 'size', 'quantity', 'mean', 'se', 'runs']
     """
 
     def measure(
@@ -133,7 +160,7 @@ def noise_study(
     sweeps = {f"{e}: T": {float(T): (f, T) for T in lengths} for e, f in events.items()}
     return simulate(measure, sweeps, runs, seed)
 
-
+# %% ../../nbs/3_proofs/04_noise.ipynb #c33560d2
 def check_noise_order(study: pd.DataFrame) -> list[Verdict]:
     """Check that the maxima are of order sqrt(log T), from above and from below.
 
@@ -145,6 +172,13 @@ def check_noise_order(study: pd.DataFrame) -> list[Verdict]:
     Returns
     -------
     list of Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.noise import check_noise_order, noise_study
+    >>> study = noise_study([100, 3000], 60)
+    >>> [verdict.outcome for verdict in check_noise_order(study)]
+    ['supported', 'supported']
     """
     claim = "Lemma A.1: the noise maxima are {} C √(log T)"
     return [

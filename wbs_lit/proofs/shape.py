@@ -44,6 +44,12 @@ def check_shape(statistic: _Statistic = cusum, seed: int = 0) -> Verdict:
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.shape import check_shape
+    >>> check_shape().outcome
+    'exact'
     """
     pairs = []
     for signal in _random_signals(seed):
@@ -67,6 +73,12 @@ def check_heights(statistic: _Statistic = cusum, seed: int = 0) -> list[Verdict]
     -------
     list of Verdict
         For one change-point, then for several from above and from below.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.shape import check_heights
+    >>> [verdict.outcome for verdict in check_heights()]
+    ['exact', 'exact', 'exact']
     """
     single, above, below = [], [], []
     for signal in _random_signals(seed, count=600):
@@ -134,6 +146,13 @@ def sharpness_study(sweeps: Mapping[str, Mapping[float, Signal]] | None = None) 
     -------
     pandas.DataFrame
         A study, as from `simulate`. Nothing in it is random.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.shape import cluster, sharpness_study
+    >>> study = sharpness_study({"T": {T: cluster([0, 1], T) for T in (1000, 8000)}})
+    >>> study["size"].unique().tolist()
+    [1000, 8000]
     """
     stairs = {}
     if sweeps is None:
@@ -164,6 +183,13 @@ def check_sharpness(study: pd.DataFrame) -> list[Verdict]:
     Returns
     -------
     list of Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.shape import check_sharpness, cluster, sharpness_study
+    >>> study = sharpness_study({"T": {T: cluster([0, 1], T) for T in (1000, 8000, 64_000)}})
+    >>> [verdict.outcome for verdict in check_sharpness(study)]
+    ['supported', 'supported', 'supported', 'supported']
     """
     rising = study[~study["sweep"].str.startswith("plateau")]
     lower_bounds = [

@@ -99,6 +99,13 @@ def ssic_study(
     -------
     pandas.DataFrame
         A study, as from `simulate`.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.ssic_theorem import ssic_study
+    >>> study = ssic_study([2000, 8000], 2, ["bump"])
+    >>> study.columns.tolist()
+    ['sweep', 'size', 'quantity', 'mean', 'se', 'runs']
     """
     trial = partial(_ssic_trial, alpha=alpha, noise=noise)
     return simulate(trial, sweeps_of(_SSIC_FAMILIES, names, lengths), runs, seed)
@@ -116,6 +123,13 @@ def check_ssic_theorem(study: pd.DataFrame) -> list[Verdict]:
     -------
     list of Verdict
         For the consistency event, the case k > N, and the two slips, each printed and mended.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.ssic_theorem import check_ssic_theorem, ssic_study
+    >>> study = ssic_study([2000, 8000], 5, ["bump"])  # too small to settle it
+    >>> check_ssic_theorem(study)[0].outcome
+    'inconclusive'
     """
     upper, lower = judge_constant, partial(judge_constant, at_least=True)
     logs = partial(judge_constant, log_drift=0.5)
@@ -144,6 +158,12 @@ def check_path(augment: bool, seed: int = 0) -> list[Verdict]:
     -------
     list of Verdict
         For nondecreasing, for nonincreasing, and for steps of one.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.ssic_theorem import check_path
+    >>> [verdict.outcome for verdict in check_path(augment=True)]
+    ['not as printed', 'exact', 'not as printed']
     """
     rng, signal = np.random.default_rng(seed), _SSIC_FAMILIES["teeth"](1000)
     counts, distinct = [], []

@@ -69,6 +69,13 @@ def wbs_study(
     -------
     pandas.DataFrame
         A study, as from `simulate`. The error counts as T when candidates run out.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.wbs_theorem import wbs_study
+    >>> study = wbs_study([2000, 8000], 2, ["bump"])
+    >>> study.columns.tolist()
+    ['sweep', 'size', 'quantity', 'mean', 'se', 'runs']
     """
     trial = partial(_wbs_trial, search=search)
     return simulate(trial, sweeps_of(WBS_FAMILIES, names, lengths), runs, seed)
@@ -95,6 +102,13 @@ def check_many_teeth(study: pd.DataFrame, runs: int = 200, seed: int = 0) -> Ver
     Returns
     -------
     Verdict
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.wbs_theorem import check_many_teeth, wbs_study
+    >>> study = wbs_study([2000, 8000], 5, ["many teeth"])  # too small to settle it
+    >>> check_many_teeth(study).outcome
+    'inconclusive'
     """
     rows = study.query("sweep == 'many teeth' and quantity == 'constant'")
     if rows.empty:
@@ -119,6 +133,13 @@ def check_wbs_theorem(study: pd.DataFrame) -> list[Verdict]:
     -------
     list of Verdict
         For the consistency event, the rate, and the two ends of the threshold window.
+
+    Examples
+    --------
+    >>> from wbs_lit.proofs.wbs_theorem import check_wbs_theorem, wbs_study
+    >>> study = wbs_study([2000, 8000], 5, ["bump"])  # too small to settle it
+    >>> check_wbs_theorem(study)[0].outcome
+    'inconclusive'
     """
     logarithmic, many = partial(judge_constant, log_drift=0.5), study["sweep"] == "many teeth"
     rates = [check_many_teeth(study)] if many.any() else []
@@ -150,6 +171,15 @@ def short_intervals(x: Floats, spacing: int, rng: np.random.Generator) -> Soluti
     Returns
     -------
     SolutionPath
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wbs_lit as wl
+    >>> from wbs_lit.proofs.wbs_theorem import short_intervals
+    >>> x = np.repeat([0, 8, 2], 50) + np.random.default_rng(2).normal(size=150)
+    >>> wl.top(short_intervals(x, 50, np.random.default_rng(0)), 2).changepoints
+    array([ 50, 100])
     """
     spacing = whole_number("spacing", spacing, 2, len(x))
     starts = np.arange(0, len(x) - spacing + 1, max(spacing // 4, 1))
