@@ -1,21 +1,36 @@
 # Every target sets up what it needs in .venv.
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN = $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 NOTEBOOKS ?= $(sort $(wildcard nbs/*/*.ipynb nbs/*/*/*.ipynb)) $(wildcard nbs/*.ipynb)
 export PATH := $(abspath $(BIN)):$(abspath $(VENV)/pandoc/bin):$(PATH)
 
-.PHONY: run test lab docs course marks pdf pandoc readme export notebooks reproduce bench ruptures help
+.PHONY: run lint check test oldest floors studies lab docs course marks pdf pandoc readme export notebooks reproduce bench ruptures help
 
 run: $(VENV)/.$(if $(findstring --ticker,$(ARGS)),yahoo,core)  ## segment the S&P 500; pass flags as ARGS="--days 1000"
 	$(BIN)/python -m wbs_lit $(ARGS)
 
-test: $(VENV)/.dev $(VENV)/colab  ## lint, type-check, and run the tests and every notebook
+lint: $(VENV)/.dev  ## check the style, the types and the order of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+check: lint  ## the same, and the quick tests: no notebook, browser, course or long simulation
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test: lint $(VENV)/colab  ## the same, and all the tests, every notebook, the course and the site
+	$(PYTEST) $(ARGS)
+
+oldest: VENV = .venv-oldest
+oldest:  ## the quick tests with the oldest versions that settings.ini allows, in .venv-oldest
+	$(MAKE) VENV=$(VENV) $(VENV)/.floors
+	$(PYTEST) -m "not slow" $(ARGS)
+
+floors:  ## print those versions, as a constraints file for pip
+	@sed -nE 's/^ +([A-Za-z0-9_-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' settings.ini
 
 lab: $(VENV)/.book  ## open the book in JupyterLab
 	$(BIN)/jupyter lab --notebook-dir=. nbs/index.ipynb $(ARGS)
@@ -45,7 +60,11 @@ notebooks: export  ## run NOTEBOOKS and save their outputs
 	$(BIN)/nbdev-clean
 	$(MAKE) readme
 
-reproduce: ruptures $(VENV)/.beast  ## the same, and recompute the long studies in results/
+studies: export $(if $(ARGS),,$(VENV)/.beast)  ## recompute the stale studies in results/; ARGS=--list or --accept
+	@$(BIN)/python -c 'from wbs_lit._book.upkeep import main; main()' $(ARGS) $(NOTEBOOKS)
+	$(if $(ARGS),,$(MAKE) notebooks NOTEBOOKS="nbs/3_proofs/10_verdicts.ipynb nbs/index.ipynb")
+
+reproduce: ruptures $(VENV)/.beast  ## run NOTEBOOKS, and recompute all their studies
 	WBS_LIT_REPRODUCE=all $(MAKE) notebooks
 
 bench: ruptures $(VENV)/.beast  ## time the package and its peers, and rewrite the benchmark chapter and README
@@ -74,14 +93,19 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: settings.ini | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 $(VENV)/.%: settings.ini | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(INSTALL) --editable ".[$*]"
 	touch $@ $(VENV)/.core
+
+$(VENV)/.floors: settings.ini | $(BIN)/pip
+	$(MAKE) --silent --no-print-directory floors > $(VENV)/floors.txt
+	$(INSTALL) --constraint $(VENV)/floors.txt --editable ".[dev]"
+	touch $@
 
 # The extra dev holds all the others.
 $(VENV)/.dev: settings.ini | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
 	touch $@ $(addprefix $(VENV)/.,core book docs course yahoo)

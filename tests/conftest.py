@@ -1,4 +1,4 @@
-"""Fixtures that more than one file of tests needs."""
+"""The order of the tests, and the fixtures that more than one file of them needs."""
 
 import shutil
 from types import SimpleNamespace
@@ -7,6 +7,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
+
+# These take longest, so no worker should be left with one at the end. The first two run no
+# kernel, so the other workers have compiled those by the time that they are wanted.
+LONGEST = ["test_real_site", "test_course_box", "test_packaging", "test_explorers"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    def place(item):
+        if item.path.stem in LONGEST:
+            return LONGEST.index(item.path.stem)
+        return len(LONGEST) + (not item.get_closest_marker("slow"))
+
+    for item in items:
+        if "page" in item.fixturenames:
+            item.add_marker("slow")
+    items.sort(key=place)
 
 
 @pytest.fixture

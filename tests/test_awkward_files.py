@@ -735,6 +735,7 @@ def test_a_hidden_sheet_is_a_last_resort(read, book):
 
 
 @each_format
+@pytest.mark.slow
 def test_a_far_off_cell(read, book):
     check(read(book({"Data": ROWS, "Notes": []}, far="Notes")), DAYS)
     with pytest.raises(ValueError, match="'Data'.*size limit.*stray cells"):

@@ -109,6 +109,7 @@ def test_noise_is_seldom_significant(length, k):
     assert np.mean([(table.p_value <= 0.05).any() for table in tables]) <= 0.07
 
 
+@pytest.mark.slow
 def test_a_one_sigma_jump_is_significant():
     draws = np.repeat([0, 1], 100) + noise(3, (150, 200))
     assert np.mean([(wl.segment(x).changes().p_value <= 0.05).any() for x in draws]) >= 0.9
@@ -207,6 +208,7 @@ def test_ten_thousand_changes():
     ],
     ids=["t(3)", "Poisson", "AR"],
 )
+@pytest.mark.slow
 def test_segment_seldom_calls_other_noise_significant(draw):
     rng = np.random.default_rng(10)
     tables = [wl.segment(draw(rng)).changes() for _ in range(300)]

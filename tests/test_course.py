@@ -64,8 +64,8 @@ def test_a_deck_finds_its_excerpts_and_follows_the_plan(lesson):
         assert not re.search(r"\d\.\d{7}|\d{3}\.\d{3}", re.sub("<img.*?>", "", slide.body))
 
 
-def test_the_code_on_the_slides_runs(monkeypatch):
-    monkeypatch.chdir(NBS / "4_practice")
+def test_the_code_on_the_slides_runs(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     text = "".join(prose(file) for file in (NBS / DECKS).glob("class_*.ipynb"))
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     assert any("wl.segment(" in block and "wl.read_series(" in block for block in blocks)
@@ -246,6 +246,7 @@ def test_the_students_notes_have_no_answers():
     assert not re.findall(r"\b(?:folded|[Cc]lick)\b.*", notes + book)
 
 
+@pytest.mark.slow
 def test_redrawing_doubles_the_resolution(tmp_path):
     cells = [new_code_cell("import matplotlib.pyplot as plt\nplt.plot([1, 2]);")]
     nbformat.write(new_notebook(cells=cells), tmp_path / "a.ipynb")

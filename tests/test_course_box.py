@@ -26,7 +26,10 @@ from wbs_lit.exercises import project
 
 ROOT = Path(__file__).parents[1].resolve()
 NBS, SECRET = ROOT / "nbs", "thistledown"
-pytestmark = pytest.mark.skipif(not shutil.which("pandoc"), reason="needs `make pandoc`")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not shutil.which("pandoc"), reason="needs `make pandoc`"),
+]
 
 
 def run(*command, cwd, **variables):
@@ -274,6 +277,19 @@ def test_nbgraders_own_commands_give_the_project_part_marks_for_ones_own_series(
     assert scores(teacher, "project") == {"s1": 20, "s2": 0}  # F1 is 2 * 12 / (24 + 12)
 
 
+def check_the_links_of_the_pdf(book, texts):
+    def reached(words):
+        """The text of the page to which the first `words` in the book link."""
+        page = book[next(at for at, text in enumerate(texts) if words in text)]
+        text, raw = page.get_textpage(), pypdfium2.raw
+        left, bottom, right, top = text.get_charbox(text.search(words).get_next()[0])
+        link = raw.FPDFLink_GetLinkAtPoint(page, (left + right) / 2, (bottom + top) / 2)
+        return texts[raw.FPDFDest_GetDestPageIndex(book, raw.FPDFLink_GetDest(book, link))]
+
+    assert "The problem of the Nile" in reached("Cobb (1978)")
+    assert "Dates, day first or month first" in reached("Say whether dates are day first")
+
+
 def test_the_pdf_has_contents_page_numbers_and_figures_but_no_folded_code(tmp_path):
     write_book(NBS, tmp_path / "book.pdf")
     book, texts = pypdfium2.PdfDocument(tmp_path / "book.pdf"), pages(tmp_path / "book.pdf")
@@ -285,6 +301,8 @@ def test_the_pdf_has_contents_page_numbers_and_figures_but_no_folded_code(tmp_pa
         assert page.startswith(name) and page.split()[-1] == number
     assert "def plain_cusum" in whole and "def contrast_vector" not in whole
     assert not re.search(r"\\(sqrt|frac|log)|\.ipynb\)|<details", whole)
+
+    check_the_links_of_the_pdf(book, texts)
 
     figures = 0
     for number, page in enumerate(book, 1):

@@ -181,6 +181,7 @@ def test_only_several_workers_need_joblib(monkeypatch):
         wl.segment_each(noise(2), n_jobs=2)
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_give_the_same_answer(found, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(surveys, "_BATCHES", 2)

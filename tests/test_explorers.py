@@ -60,6 +60,7 @@ def test_without_noise_tuning_finds_the_signal():
 
 @each_explorer
 @pytest.mark.parametrize("x", [[1, 1, 1, 1], [0, 0.1, 5, 5.2]], ids=["constant", "short"])
+@pytest.mark.slow
 def test_every_slider_redraws_at_both_its_ends(explorer, x):
     *sliders, image = explorer(x).widget.children
     for slider in sliders:

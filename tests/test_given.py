@@ -68,6 +68,7 @@ def test_a_known_change_allows_for_the_season():
 
 
 @pytest.mark.parametrize("phi", [0, 0.5])
+@pytest.mark.slow
 def test_a_known_date_with_no_effect_is_significant_one_time_in_twenty(phi):
     rng = np.random.default_rng(4)
     segs = [wl.segment(ar(rng, 100, phi), known=40) for _ in range(80)]
@@ -223,6 +224,7 @@ def test_period_takes_a_list():
 
 
 @pytest.mark.parametrize("noise", ["normal", "heavy", "ar"])
+@pytest.mark.slow
 def test_the_interval_covers_the_size(noise):
     rng, covered = np.random.default_rng(15), []
     for _ in range(40):

@@ -82,6 +82,7 @@ def test_polars_and_reordered_columns():
         (cases.NOISES["gaps and a factor"], 8),
     ],
 )
+@pytest.mark.slow
 def test_noise_seldom_has_a_change(draw, runs):
     rng = np.random.default_rng(7)
     alarms = sum(bool(story(draw(rng), nan_policy="omit")) for _ in range(runs))
@@ -233,6 +234,7 @@ def test_a_move_that_a_factor_hides_from_its_own_column_is_found():
     assert cases.is_right(wl.segment_jointly(x).changepoints, [100])
 
 
+@pytest.mark.slow
 def test_faint_drift_in_every_column_seldom_passes_for_a_change():
     rng = np.random.default_rng(0)
     tables = rng.normal(size=(30, 300, 12)) + 0.04 * rng.normal(size=(30, 300, 12)).cumsum(

@@ -10,6 +10,8 @@ import pytest
 
 import wbs_lit
 
+pytestmark = pytest.mark.slow
+
 PROBE = """
 from wbs_lit._engine.blocks import TIE
 from wbs_lit._engine.compiling import kernel

@@ -15,6 +15,8 @@ from wbs_lit._course import marking
 from wbs_lit._course.handouts import _hidden, _role
 from wbs_lit._course.submissions import grade_id, read_submissions
 
+pytestmark = pytest.mark.slow
+
 RIGHT, WRONG = "def double(x): return 2 * x", "def double(x): return x"
 
 

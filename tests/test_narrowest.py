@@ -119,6 +119,7 @@ def test_two_close_steps_are_found():
 
 
 @each_contrast
+@pytest.mark.slow
 def test_noise_alone_seldom_gives_a_change(contrast):
     trend = np.arange(100) * (contrast in ("kink", "line"))
     draws = trend + np.random.default_rng(1).normal(size=(400, 100))

@@ -15,9 +15,11 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 from saved_outputs import stale_outputs
 
 from wbs_lit._book.staging import chapter_number
+from wbs_lit._course.chapters import prose
 
 NBS = Path(__file__).parents[1] / "nbs"
 NOTEBOOKS = sorted(set(NBS.rglob("*.ipynb")) - set(NBS.rglob(".*/*.ipynb")))
+SOLUTIONS = "99_solutions.ipynb"
 each_notebook = pytest.mark.parametrize(
     "file", NOTEBOOKS, ids=[file.relative_to(NBS).as_posix() for file in NOTEBOOKS]
 )
@@ -38,12 +40,16 @@ def check_by_running(file, folder, scratch):
     environment["PYTHONWARNINGS"] = "error:A stored study is out of date"
     environment["TQDM_DISABLE"] = "1"  # a slow machine would show a bar
     saved, fresh = (nbformat.read(file, as_version=4) for _ in range(2))
-    NotebookClient(fresh, timeout=600).execute(cwd=str(folder), env=environment)
+    # A kernel that is killed saves half a second, but leaves its temporary files behind.
+    environment["TMPDIR"] = str(scratch)
+    client = NotebookClient(fresh, timeout=600, shutdown_kernel="immediate")
+    client.execute(cwd=str(folder), env=environment)
     stale = "\n".join(stale_outputs(saved, fresh))
     assert not stale, f"run `make notebooks` on {file.name}, and reread its prose:\n{stale}"
 
 
 @each_notebook
+@pytest.mark.slow
 def test_it_runs_and_gives_its_saved_outputs(file, tmp_path):
     if all(cell.cell_type != "code" for cell in nbformat.read(file, as_version=4).cells):
         pytest.skip("it has no code")
@@ -57,6 +63,7 @@ def printing(source, text):
     return new_code_cell(source, outputs=[new_output("stream", text=text)])
 
 
+@pytest.mark.slow
 def test_a_stale_output_fails_and_a_timing_does_not(tmp_path):
     cells = [
         printing("print(16, 'of 16')", "15 of 16\n"),
@@ -69,6 +76,7 @@ def test_a_stale_output_fails_and_a_timing_does_not(tmp_path):
     assert not re.search("cell [23]", str(failure.value))
 
 
+@pytest.mark.slow
 def test_a_stale_study_fails_its_notebook(tmp_path):
     (tmp_path / "results").mkdir()
     (tmp_path / "results/old.csv").write_text("# settings: {} probe: 000000000000\nx\n1\n")
@@ -134,3 +142,13 @@ def test_the_chapter_numbers_that_it_cites_are_the_sites(file):
 def test_no_two_chapters_share_a_number():
     numbers = Counter(filter(None, map(chapter_number, NOTEBOOKS)))
     assert [number for number, count in numbers.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("part", sorted(NBS.glob("[1-4]_*")), ids=lambda part: part.name)
+def test_exercises_link_to_their_own_solutions_and_back(part):
+    sections = re.findall(r"^## \[(.*)\]\((.*)#Exercises\)", prose(part / SOLUTIONS), re.M)
+    chapters = [file for file in part.glob("*.ipynb") if "\n## Exercises" in prose(file)]
+    assert {name for _, name in sections} == {file.name for file in chapters} != set()
+    for heading, name in sections:
+        section = heading.replace("`", "").replace(" ", "-")
+        assert f"]({SOLUTIONS}#{section})" in prose(part / name)

@@ -12,13 +12,14 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SOURCES = ["pyproject.toml", "setup.py", "settings.ini", "MANIFEST.in", "README.md", "LICENSE"]
 
-# Segments a step, and reports the package's place and the kernels that numba had to compile.
+# Segments the Nile, and reports the package's place and the kernels that numba had to compile.
 PROBE = """
 import json
 from numba.core import event
 with event.install_recorder("numba:compile") as recorder:
     import wbs_lit as wl
-    found = wl.ssic(wl.wbs([0.1, 0.0] * 20 + [5.0, 5.1] * 20)).changepoints.tolist()
+    flow = wl.read_series(wl.example_file("nile.csv"))
+    found = wl.ssic(wl.wbs(flow)).changepoints.tolist()
 compiled = [each.data["dispatcher"].py_func.__name__ for _, each in recorder.buffer]
 print(json.dumps({"file": wl.__file__, "found": found, "compiled": compiled}))
 """
@@ -57,6 +58,7 @@ def checkout(tmp_path):
     return copy
 
 
+@pytest.mark.slow
 def test_a_wheel_an_sdist_and_a_git_url_install_and_run(checkout, tmp_path):
     # One test for the three, so that they share one compilation even under pytest-xdist.
     author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
@@ -86,11 +88,12 @@ def test_a_wheel_an_sdist_and_a_git_url_install_and_run(checkout, tmp_path):
     again = python("-c", PROBE, cwd=tmp_path, PYTHONPATH=site, NUMBA_CACHE_DIR=compiled)
     assert json.loads(again.stdout) == {
         "file": str(site / "wbs_lit/__init__.py"),
-        "found": [40],
+        "found": [28],
         "compiled": [],  # a later process finds every kernel in the cache
     }
 
 
+@pytest.mark.slow
 def test_it_works_with_nowhere_to_keep_compiled_code(checkout, tmp_path):
     # Permissions do not stop root. A file where each cache folder would go stops everyone.
     blocked = tmp_path / "blocked"
@@ -100,7 +103,7 @@ def test_it_works_with_nowhere_to_keep_compiled_code(checkout, tmp_path):
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
     report = json.loads(python("-c", PROBE, cwd=tmp_path, PYTHONPATH=checkout, **homes).stdout)
     assert report["file"] == str(checkout / "wbs_lit/__init__.py")
-    assert report["found"] == [40]
+    assert report["found"] == [28]
     assert report["compiled"]
     assert not list(tmp_path.rglob("*.nbi"))
 

@@ -28,6 +28,8 @@ from wbs_lit.proofs import (
 )
 from wbs_lit.wild import intervals_needed
 
+pytestmark = pytest.mark.slow
+
 FALSE = "not as printed"
 LENGTHS = [2000, 32_000]
 RESULTS = Path(__file__).parents[1] / "nbs" / "3_proofs" / "results"

@@ -89,12 +89,14 @@ def test_the_everyday_cases(kind):
 
 
 @pytest.mark.parametrize(("groups", "runs"), [(MIXED, 7), (HARDER, 8), (CONTINUOUS, 12)])
+@pytest.mark.slow
 def test_the_harder_cases(groups, runs):
     rates = success_rates(found_by_segment, groups, runs, 0)
     assert rates.sum() * runs / 100 >= binom.ppf(0.001, runs * rates.size, 0.96), rates
     assert rates.min() * runs / 100 >= binom.ppf(0.001, runs, 0.93), rates
 
 
+@pytest.mark.slow
 def test_the_field_cases():
     table, runs = field_study(6, 0, 0).query("kind != 'plainer'"), 6
     for column, promised in {"right": 0.82, "honest": 0.97}.items():
@@ -153,6 +155,7 @@ def test_only_the_jump_of_a_walk_has_a_p_value_and_turns_alter_nothing(rng):
     assert unturned.changes().p_value.item() == jump.p_value
 
 
+@pytest.mark.slow
 def test_a_short_bump_and_many_changes_in_a_million_points(rng):
     noise, time = rng.normal(size=10**6), np.arange(10**6)
     bump = wl.segment(noise + 4 * ((time >= 123_457) & (time < 123_465)))
@@ -236,6 +239,7 @@ def test_intervals_cover_next_to_a_noisy_segment(rng):
 
 
 @pytest.mark.parametrize(("phi", "jump"), [(0, 0.8), (0, 3), (0.5, 2)])
+@pytest.mark.slow
 def test_intervals_cover(rng, phi, jump):
     covered, widths = [], []
     for _ in range(100):

@@ -1,4 +1,4 @@
-"""The site and the README, built from a miniature book. `make docs` builds the real one."""
+"""The site and the README of a miniature book. test_real_site.py builds the real one."""
 
 import base64
 import io
@@ -137,7 +137,7 @@ def test_the_site_works_in_a_browser_without_a_network(book, short_reference, pa
 
     page.goto((book / "_site/api/wbs_lit.html").as_uri())
     text = page.inner_text("article")
-    assert "splits the data into x[:b] and x[b:]" in text and "_series" not in text
+    assert "splits the data into x[:b] and x[b:]" in text and " _series" not in text
 
     entries = page.locator(".sidebar-tree :is(a, .caption):visible").all_inner_texts()
     assert entries[:11] == [
@@ -201,6 +201,7 @@ def check_a_phone(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.slow
 def test_a_link_to_a_missing_chapter_fails_the_build(book, short_reference, capfd):
     write(book / "nbs/1_method/02_two.ipynb", "# Two\n\n[Next](03_absent.ipynb)")
     with pytest.raises(SystemExit, match="faults"):

@@ -92,6 +92,7 @@ def test_a_backend_that_cannot_stream_results():
     assert_same(parallel, study(METHODS, "fms", 4))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table():
     distributed = pytest.importorskip("distributed")
 

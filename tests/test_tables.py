@@ -8,6 +8,8 @@ import pytest
 
 from wbs_lit._book.tallies import BINS, QUANTILES, differences, table_row, tally
 
+pytestmark = pytest.mark.slow
+
 RESULTS = Path(__file__).parents[1] / "nbs" / "2_evidence" / "results"
 PRINTED = pd.read_csv(RESULTS / "printed.csv", skiprows=1, index_col=["signal", "method"])
 

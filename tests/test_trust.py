@@ -45,6 +45,7 @@ def varied(rng):
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.slow
 def test_the_table_is_the_picture(options):
     rng, kinds = np.random.default_rng(1), set()
     for x in (varied(rng) for _ in range(12)):
@@ -141,6 +142,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 def test_p_values_are_calibrated():
     calls = [(name, "auto") for name in NULLS]
     calls += [("AR 0.9, 120", "variance"), ("counts, 25", "variance"), ("drift, 100", "steps")]

@@ -34,19 +34,21 @@ def _ways_to_cite(reference: Path) -> dict[str, str]:
     patterns = {}
     for entry in re.finditer(_ENTRY, text, re.MULTILINE):
         (first, *others), year = _surnames(entry), entry["year"]
-        names = rf"\b{first}(?:(?:,|\sand)\s(?:{'|'.join(others)}))*(?:\set\sal\.)?"
-        patterns[_label(entry)] = rf"{names}(?:\s\({year}\)|,\s{year}(?=[);]))"
+        names = rf"\b{first}(?:(?:,|\s+and)\s+(?:{'|'.join(others)}))*(?:\s+et\s+al\.)?"
+        patterns[_label(entry)] = rf"{names}(?:\s+\({year}\)|,\s+{year}(?=[);]))"
     return patterns
 
 
 def link_citations(markdown: str, reference: Path) -> str:
     """Link each citation of a work in the notebook `reference`, and label each entry."""
-    patterns = _ways_to_cite(reference)
+    ways = _ways_to_cite(reference)
+    patterns = {label: ways[label] for label in ways if label.split("-")[-1] in markdown}
 
     def link(found: re.Match[str]) -> str:
         if found["authors"]:
             return f"[{found[0]}]{{{_label(found)}}}"
-        labels = [label for label, each in patterns.items() if re.fullmatch(each, found[0])]
+        rest = markdown[found.start() :]
+        labels = [label for label, each in patterns.items() if re.match(each, rest)]
         return f"[{found[0]}]({labels[0]})" if labels else found[0]
 
     anything = "|".join([_LEFT_ALONE, _ENTRY, *patterns.values()])

@@ -33,11 +33,14 @@ def entry_named(code: str) -> str | None:
     return f"wbs_lit.{owner}.{name}"  # it stays plain text unless Sphinx knows of it
 
 
+def _may_be_linked(node: Any) -> bool:
+    taken = nodes.reference, nodes.title, addnodes.pending_xref, addnodes.download_reference
+    return node is None or (not isinstance(node, taken) and _may_be_linked(node.parent))
+
+
 def _link_names(_app: Any, page: Any) -> None:
     for literal in list(page.findall(nodes.literal)):
-        if isinstance(literal.parent, nodes.paragraph) and (
-            name := entry_named(literal.astext())
-        ):
+        if (name := entry_named(literal.astext())) and _may_be_linked(literal):
             link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=name)
             literal.replace_self(link)
             link.append(literal)

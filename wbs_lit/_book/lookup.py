@@ -55,6 +55,7 @@ document.addEventListener("DOMContentLoaded", () => {
       [result[1], result[2]] = id ? [`${top} > ${heading}`, `#${id}`] : [top, ""];
       score = (id ? 30 : 40) + (10 * wanted.length) / stems(heading).length;
     }
+    if (/^(4_|api\/|index)/.test(page)) score += 2;
     if (/99_solutions|_teaching|^project\//.test(page)) score -= 45;
     return score - (page.startsWith("5_internals/") ? 100 : 0);
   };

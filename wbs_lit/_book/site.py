@@ -6,18 +6,19 @@
 __all__ = ['broken_links', 'build_site']
 
 # %% ../../nbs/5_internals/book/site.ipynb #5e04f61a
+import html
 import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from os.path import normpath
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import unquote, urlsplit
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import nbformat
-from bs4 import BeautifulSoup
 
 from .api import write_reference
 from .lookup import SEARCH_SCRIPT
@@ -111,20 +112,22 @@ def _write_downloads(root: Path, notebooks: list[Path], site: Path) -> None:
             archive.write(file, "wbs_lit_book" / file.relative_to(root))
 
 # %% ../../nbs/5_internals/book/site.ipynb #2dfdf3ca
+def _attributes(page: str, names: str) -> set[str]:
+    tags = "".join(re.findall(r"<\w[^<>]*>", page))
+    found = re.findall(rf"""\s(?:{names})=(?:"([^"]*)"|'([^']*)'|([^\s>]+))""", tags)
+    return {html.unescape("".join(each)) for each in found}
+
+
 def broken_links(site: Path) -> Iterator[str]:
     """Describe each link within `site` that leads to no file, or to no anchor in its page."""
-    pages = {
-        file: BeautifulSoup(file.read_text("utf-8"), "html.parser")
-        for file in site.resolve().rglob("*.html")
-    }
-    anchors = {file: {tag["id"] for tag in page(id=True)} for file, page in pages.items()}
+    pages = {file: file.read_text("utf-8") for file in site.resolve().rglob("*.html")}
+    anchors = {file: _attributes(page, "id") for file, page in pages.items()}
     for file, page in pages.items():
-        links = {str(tag[key]) for key in ("href", "src") for tag in page.select(f"[{key}]")}
-        for link in sorted(links):
+        for link in sorted(_attributes(page, "href|src")):
             url = urlsplit(link)
             if url.scheme or url.netloc:
                 continue
-            target = (file.parent / unquote(url.path)).resolve() if url.path else file
+            target = Path(normpath(file.parent / unquote(url.path))) if url.path else file
             anchored = not url.fragment or unquote(url.fragment) in anchors.get(target, ())
             if not (target.is_file() and anchored):
                 yield f"{relative(file, site.resolve())}: {link}"

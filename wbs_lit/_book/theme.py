@@ -12,6 +12,7 @@ article h2 { font-size: 1.5em; }
 article .highlight pre { font-size: 0.72rem; }  /* a line of 96 characters fits */
 article table.docutils { font-size: 0.8rem; }
 article table.docutils code { font-size: 0.68rem; }
+ul.search a[href^="api/"]::before { content: "API: "; }
 ul.search a[href^="5_internals/"]::before { content: "Internals: "; }
 article .downloads { font-size: 0.8rem; color: var(--color-foreground-secondary); }
 article :is(li, p):has(> span:target) { background: var(--color-highlight-on-target); }
