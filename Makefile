@@ -24,7 +24,8 @@ check: lint  ## the same, and the quick tests: no notebook, browser, course or l
 test: lint $(VENV)/colab  ## the same, and all the tests, every notebook, the course and the site
 	$(PYTEST) $(ARGS)
 
-oldest: VENV = .venv-oldest
+oldest: override VENV = .venv-oldest
+oldest: export NUMBA_CACHE_DIR = $(abspath $(VENV))/numba
 oldest:  ## the quick tests with the oldest versions that settings.ini allows, in .venv-oldest
 	$(MAKE) VENV=$(VENV) $(VENV)/.floors
 	$(PYTEST) -m "not slow" $(ARGS)
