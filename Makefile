@@ -32,6 +32,7 @@ oldest:  ## the quick tests with the oldest versions that settings.ini allows, i
 
 floors:  ## print those versions, as a constraints file for pip
 	@sed -nE 's/^ +([A-Za-z0-9_-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' settings.ini
+	@echo 'pyparsing<3.3  # later ones warn of the names that an old Matplotlib uses'
 
 lab: $(VENV)/.book  ## open the book in JupyterLab
 	$(BIN)/jupyter lab --notebook-dir=. nbs/index.ipynb $(ARGS)

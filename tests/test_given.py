@@ -282,7 +282,7 @@ WALK = pd.Series(np.arange(48.0) ** 2, MONTHLY.index)
         ({"known": "01/02/2017"}, "day and month"),
         ({"known": [True]}, "True or False"),
         ({"known": [None]}, "missing"),
-        ({"known": [2.5]}, "names no row"),
+        ({"known": [2.5]}, "known has '2.5'"),
         ({"known": [10, 12], "min_size": 3}, "known leaves.*min_size"),
         ({"known": [10, 20], "max_changepoints": 1}, "max_changepoints is 1"),
         ({"known": 10, "model": "variance"}, 'known.*model="variance"'),

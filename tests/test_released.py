@@ -7,6 +7,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import wbs_lit as wl
@@ -50,7 +51,10 @@ def test_a_released_call_still_binds(entry):
 
 
 def opened(name, stored_again):
-    result = pickle.loads((RELEASES[0].parent / f"{name}.pickle").read_bytes())
+    content = (RELEASES[0].parent / f"{name}.pickle").read_bytes()
+    if b"DatetimeIndex" in content and pd.__version__.startswith("2."):
+        pytest.skip("pandas 3 wrote these dates, and pandas 2 cannot read them")
+    result = pickle.loads(content)
     return pickle.loads(pickle.dumps(result)) if stored_again else result
 
 

@@ -37,7 +37,8 @@ def part_of_year(name: str, largest: int) -> str:
 def _unpacked(numbers: NDArray[Any], form: str) -> Fields:
     """The fields of numbers whose digits are in this form."""
     parts = {_LETTERS[run[1]]: run.span() for run in re.finditer(r"(.)\1*", form)}
-    return fields_of(np.strings.zfill(numbers.astype("T"), len(form)), parts)
+    texts = np.strings.rjust(numbers.astype("T"), len(form), "0")  # NumPy 2.0's zfill fails
+    return fields_of(texts, parts)
 
 
 def _packed(column: Column, words: str, request: Request) -> Times | None:
