@@ -68,6 +68,7 @@ def test_a_known_change_allows_for_the_season():
 
 
 @pytest.mark.parametrize("phi", [0, 0.5])
+@pytest.mark.slow
 def test_a_known_date_with_no_effect_is_significant_one_time_in_twenty(phi):
     rng = np.random.default_rng(4)
     segs = [wl.segment(ar(rng, 100, phi), known=40) for _ in range(80)]
@@ -223,6 +224,7 @@ def test_period_takes_a_list():
 
 
 @pytest.mark.parametrize("noise", ["normal", "heavy", "ar"])
+@pytest.mark.slow
 def test_the_interval_covers_the_size(noise):
     rng, covered = np.random.default_rng(15), []
     for _ in range(40):
@@ -280,7 +282,7 @@ WALK = pd.Series(np.arange(48.0) ** 2, MONTHLY.index)
         ({"known": "01/02/2017"}, "day and month"),
         ({"known": [True]}, "True or False"),
         ({"known": [None]}, "missing"),
-        ({"known": [2.5]}, "names no row"),
+        ({"known": [2.5]}, "known has '2.5'"),
         ({"known": [10, 12], "min_size": 3}, "known leaves.*min_size"),
         ({"known": [10, 20], "max_changepoints": 1}, "max_changepoints is 1"),
         ({"known": 10, "model": "variance"}, 'known.*model="variance"'),

@@ -6,20 +6,22 @@
 __all__ = ['broken_links', 'build_site']
 
 # %% ../../nbs/5_internals/book/site.ipynb #5e04f61a
+import html
 import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from os.path import normpath
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import unquote, urlsplit
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import nbformat
-from bs4 import BeautifulSoup
 
 from .api import write_reference
+from .lookup import SEARCH_SCRIPT
 from .staging import BOOK_ARCHIVE, relative, stage
 from .theme import SCRIPT, STYLE
 
@@ -79,12 +81,15 @@ _SETTINGS = {
     "html_css_files": ["book.css"],
     "html_js_files": ["book.js"],
     "extensions": ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-    + ["sphinx.ext.mathjax", "sphinx-mathjax-offline", "wbs_lit._book.api"],
+    + ["sphinx.ext.mathjax", "sphinx-mathjax-offline", "sphinx_copybutton"]
+    + ["wbs_lit._book.crosslinks", "wbs_lit._book.lookup"],
+    "copybutton_selector": "div:not(.output) > div.highlight > pre",
+    "copybutton_exclude": ".gp, .go",  # the prompts and the answers of a doctest
     "nb_execution_mode": "off",
     "nb_render_markdown_format": "myst",
     "nb_merge_streams": True,
     "nb_code_prompt_hide": "Hide code",
-    "myst_enable_extensions": ["dollarmath"],
+    "myst_enable_extensions": ["dollarmath", "attrs_inline"],
     "myst_dmath_double_inline": True,
     "myst_heading_anchors": 3,
     "smartquotes": False,  # or "omit" in a docstring could not be copied into code
@@ -94,7 +99,6 @@ _SETTINGS = {
     "autodoc_member_order": "bysource",
     "napoleon_google_docstring": False,
     "napoleon_use_ivar": True,
-    "napoleon_use_rtype": False,
     "toc_object_entries_show_parents": "hide",
 }
 
@@ -108,29 +112,31 @@ def _write_downloads(root: Path, notebooks: list[Path], site: Path) -> None:
             archive.write(file, "wbs_lit_book" / file.relative_to(root))
 
 # %% ../../nbs/5_internals/book/site.ipynb #2dfdf3ca
+def _attributes(page: str, names: str) -> set[str]:
+    tags = "".join(re.findall(r"<\w[^<>]*>", page))
+    found = re.findall(rf"""\s(?:{names})=(?:"([^"]*)"|'([^']*)'|([^\s>]+))""", tags)
+    return {html.unescape("".join(each)) for each in found}
+
+
 def broken_links(site: Path) -> Iterator[str]:
     """Describe each link within `site` that leads to no file, or to no anchor in its page."""
-    pages = {
-        file: BeautifulSoup(file.read_text("utf-8"), "html.parser")
-        for file in site.resolve().rglob("*.html")
-    }
-    anchors = {file: {tag["id"] for tag in page(id=True)} for file, page in pages.items()}
+    pages = {file: file.read_text("utf-8") for file in site.resolve().rglob("*.html")}
+    anchors = {file: _attributes(page, "id") for file, page in pages.items()}
     for file, page in pages.items():
-        links = {str(tag[key]) for key in ("href", "src") for tag in page.select(f"[{key}]")}
-        for link in sorted(links):
+        for link in sorted(_attributes(page, "href|src")):
             url = urlsplit(link)
             if url.scheme or url.netloc:
                 continue
-            target = (file.parent / unquote(url.path)).resolve() if url.path else file
+            target = Path(normpath(file.parent / unquote(url.path))) if url.path else file
             anchored = not url.fragment or unquote(url.fragment) in anchors.get(target, ())
             if not (target.is_file() and anchored):
                 yield f"{relative(file, site.resolve())}: {link}"
 
 # %% ../../nbs/5_internals/book/site.ipynb #c59a6445
-def build_site(root: Path = Path()) -> None:
-    """Build the book as static HTML in `root/_site`, or exit with what is wrong."""
+def build_site(root: Path = Path(), site: Path | None = None) -> None:
+    """Build the book as static HTML in `site` or `root/_site`, or exit with what is wrong."""
     root = root.resolve()
-    site = root / "_site"
+    site = site or root / "_site"
     notebooks = [*root.glob("nbs/*.ipynb"), *root.glob("nbs/[0-9]_*/**/[!.]*.ipynb")]
     notebooks = [file for file in notebooks if ".ipynb_checkpoints" not in file.parts]
     shutil.rmtree(site, ignore_errors=True)
@@ -138,11 +144,11 @@ def build_site(root: Path = Path()) -> None:
         source = Path(scratch, "source")
         for file in notebooks:
             stage(file, root, source)
-        write_reference(source / "api")
+        write_reference(source)
         _write_navigation(source)
         (source / "_static").mkdir()
         (source / "_static/book.css").write_text(STYLE, "utf-8")
-        (source / "_static/book.js").write_text(SCRIPT, "utf-8")
+        (source / "_static/book.js").write_text(SCRIPT + SEARCH_SCRIPT, "utf-8")
         settings = "".join(f"{key} = {value!r}\n" for key, value in _SETTINGS.items())
         (source / "conf.py").write_text(settings, "utf-8")
         sphinx = [sys.executable, "-m", "sphinx", "-M", "html", str(source), scratch]
