@@ -52,13 +52,8 @@ def _best_place(
 ) -> int:
     """Where a change of one kind does best, by the scan in `work`; or 0 if nowhere."""
     prices, (start, end, least, sloped) = Prices(*numbers), span
-    gaps, marks, gains, information, top = (
-        track[1],
-        track[3],
-        work[kind - 1],
-        work[2 + kind],
-        0.0,
-    )
+    gaps, marks, top = track[1], track[3], 0.0
+    gains, information = work[kind - 1], work[2 + kind]
     for t in range(as_unsigned(start + least), as_unsigned(max(end - least + 1, 0))):
         if gains[t] > top and information[t] > KNOWN and gaps[t] and not marks[t]:
             top = gains[t]

@@ -184,9 +184,8 @@ def run_filter(
     spread, marks, sloped = track[2], track[3], noise[3] != 0 or ss != 0
     for t in range(first, last):
         sloped |= marks[t] & BEND > 0
-        state, product, step = _advance(
-            track, t, noise, (noise[1] != 0, sloped), state, product
-        )
+        has = noise[1] != 0, sloped
+        state, product, step = _advance(track, t, noise, has, state, product)
         error, f = step[0], step[5]
         squares += error * error * f
         if marks[t] or unmet > 0:
@@ -206,11 +205,8 @@ def run_filters(track: Any, table: Floats, whitened: Floats, sums: Floats) -> No
     The first two rows of `sums` receive the squares and the log-determinants.
     """
     variances = load(table, 0), load(table, 1), load(table, 2), load(table, 3)
-    noise, marks, o = (
-        (*variances, load(table, 4), load(table, 5)),
-        track[3],
-        load(table, 0) * 0.0,
-    )
+    noise, marks = (*variances, load(table, 4), load(table, 5)), track[3]
+    o = noise[0] * 0.0
     state = o, o, o, o, o, o, o, o, o, o, o, load(table, 6), load(table, 7), load(table, 8)
     squares, product, unmet, has_ar, sloped = o, o + 1.0, 0, table[1, 0] != 0, table[3, 0] != 0
     store(sums, 1, o)
@@ -318,10 +314,8 @@ def scan(track: Track, noise: Noise, with_ar: bool = False) -> Scan:
     With `with_ar`, the autoregression counts as part of the level.
     """
     apart = bool(noise.shock) and not with_ar  # then one more row holds its smoothed shocks
-    work, state = (
-        np.empty((_OF_POINTS + apart, track.y.size)),
-        first_state(noise, track.spread[0]),
-    )
+    work = np.empty((_OF_POINTS + apart, track.y.size))
+    state = first_state(noise, track.spread[0])
     (xx, xw, ww), model = state[11:14], (tuple(track), tuple(noise))
     run_filter(*model, state, 0, track.y.size, work)
     x, w = run_smoother(*model, 0, track.y.size, work)

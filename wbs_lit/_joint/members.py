@@ -48,10 +48,8 @@ def _plain_in_ar(data: Data, lenience: float) -> Model | None:
     """Steps in an autoregression, if they are plain once that is taken off."""
     # The variance of a difference over two rows is 1 + phi times that over one.
     one, two = (robust_sd(data.y[lag:] - data.y[:-lag]) for lag in (1, 2))
-    if (
-        "ar" not in data.rules.noises
-        or not abs(phi := (two / (one or 1)) ** 2 - 1) < tuning.QUICK
-    ):
+    phi = (two / (one or 1)) ** 2 - 1
+    if "ar" not in data.rules.noises or abs(phi) > tuning.QUICK:
         return None
     left = data.y - phi * np.append(data.y[0], data.y[:-1])
     if not (steps := plain_steps(data._replace(y=left), lenience)):

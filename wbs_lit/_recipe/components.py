@@ -53,8 +53,10 @@ def with_components(model: Model, names: frozenset[str], bar: float = math.inf) 
         return model.but(noise=WHITE)
     if model.data.scales is not None:  # the weights are the white noise's
         names |= {"white"}
-    if model.data.is_long and "slope" not in names:  # take the first steps in an excerpt
-        return fit_noise(model.but(noise=with_components(excerpt(model), names).noise), bar)
+    if model.data.is_long and "slope" not in names:  # an excerpt sees all but faint drift
+        part = with_components(excerpt(model), names)
+        if "drift" not in names or part.prices.forgetting > constants.SLOW:
+            return fit_noise(model.but(noise=part.noise), bar)
     noises = [noise_at(point, model) for point in _guesses(model, names)]
     model = with_noise(model, noises[0])
     if noises[1:]:

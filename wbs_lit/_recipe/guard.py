@@ -36,10 +36,8 @@ def undone(model: Model) -> Ints:
     # Away from outliers, flat levels are the data's means.
     for i in np.flatnonzero((near[0] < near[1]) | (not model.is_flat)):
         (before, place, after), level = bounds[i : i + 3], model.level
-        jump, variance = (
-            level[place] - level[place - 1],
-            model.variance * model.own_spread[place],
-        )
+        jump = level[place] - level[place - 1]
+        variance = model.variance * model.own_spread[place]
         if (
             model.marks[place] & (JUMP | BEND) != JUMP
             or jump**2 < constants.EVIDENCE**2 * variance
