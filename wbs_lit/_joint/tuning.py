@@ -26,7 +26,7 @@ NEAR = 21  # the rows that count as close to a change
 # Limits on work.
 LONG = 4096  # in a longer table, a column is searched only for a symptom that is...
 LENIENT = 5  # ...about so many times stronger
-QUICK = 0.8  # and an autoregression under this is examined in the same way
+QUICK = 0.8  # a stronger autoregression may be drift, so its column is always searched
 POOLED = 30  # the columns from which a faint drift in all of them is estimated
 GROUP = 4  # the changes on each side that are refitted with one on a line
 
