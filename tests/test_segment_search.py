@@ -2,7 +2,6 @@
 
 import tracemalloc
 from itertools import combinations, product
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,7 +118,7 @@ def lead_of_narrower_calls(x, calls=NARROWER):
 
 @pytest.mark.parametrize("name", ["nile", "us_gdp", "co2"])
 def test_the_default_is_as_good_as_any_narrower_call_on_real_series(name):
-    x = wl.read_series(Path(__file__).parents[1] / f"nbs/4_practice/data/{name}.csv")
+    x = wl.read_series(wl.example_file(f"{name}.csv"))
     assert lead_of_narrower_calls(x) <= 5
 
 
