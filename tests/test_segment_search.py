@@ -10,18 +10,19 @@ from scipy.signal import lfilter
 from scipy.stats import binom
 
 import wbs_lit as wl
-from wbs_lit._book.cases import ar, dated
+from wbs_lit._book.cases import ar, dated, prepared
 from wbs_lit._book.field import FIELD
 from wbs_lit._engine.edits import KNOWN
 from wbs_lit._engine.kalman import BEND, JUMP, OUTLIER, Noise, Track, scan, whiten
-from wbs_lit._engine.ledgers import COST, Prices, enter_marks, persistence
+from wbs_lit._engine.ledgers import COST, Prices, enter_marks, persistence, score_of
 from wbs_lit._engine.newton import in_noises
 from wbs_lit._input.series import observe
 from wbs_lit._recipe import constants
 from wbs_lit._recipe.data import Rules, on_linear_scale
 from wbs_lit._recipe.descent import search
 from wbs_lit._recipe.measurements import measurements
-from wbs_lit._recipe.moves import missed, without
+from wbs_lit._recipe.moves import _swept, edits, missed, revisit, without
+from wbs_lit._recipe.outliers import bare_model
 
 NOISES = [
     Noise(white=1),
@@ -197,7 +198,7 @@ def test_several_noises_at_once_are_each_noise_alone(noise, last):
     gaps, spread, scales = np.exp(3 * rng.normal(size=(3, 500)).clip(-1, 1))
     track = Track(rng.normal(size=500), gaps, spread, marks, scales)
     noises = [noise._replace(white=white) for white in (0.1, 1.0, 1e3, 3.0, 0.5, 20.0)]
-    prices = Prices(*map(float, (9, 7, 12, 1.5, 4, 1, 3, 500, 1e-9, 1, 2, 1, 0)))
+    prices = Prices(*map(float, (9, 7, 12, 1.5, 4, 1, 50, 3, 500, 1e-9, 1, 2, 1, 0)))
     ledgers, whitened, products = in_noises(track, prices, [tuple(each) for each in noises])
     alone = [whiten(track, each) for each in noises]
     for each, ledger, (squares, logs, _) in zip(noises, ledgers, alone, strict=True):
@@ -217,4 +218,23 @@ def test_a_thousand_plain_steps_are_steps(even):
     x = rng.normal(0, 5, size)[segments] + rng.normal(size=size)
     seg = wl.segment(x)
     assert seg.recipe == "flat segments + independent noise"
-    assert seg.changepoints.size > 0.9 * wl.ssic(wl.wbs(x)).changepoints.size
+    assert seg.changepoints.size > 0.95 * wl.ssic(wl.wbs(x)).changepoints.size
+
+
+def test_a_long_run_of_false_changes_goes_without_long_windows():
+    x = np.random.default_rng(0).normal(size=20_000) + np.repeat([0, 5], 10_000)
+    model = bare_model(prepared(x)).marked(np.arange(100, x.size, 100), JUMP)
+    once = _swept(model, edits(model.changes, model.changes), 1, True)[0]
+    assert 100 < np.diff(once.bounds).max() < 1000
+    assert revisit(model).changes.tolist() == [10_000]
+
+
+def test_each_change_of_a_crowd_is_cheaper_by_the_log_of_its_number():
+    prices = bare_model(prepared(np.random.default_rng(0).normal(size=10_000))).prices
+
+    def discount(k):
+        with_k, with_one_less = (np.array([1e4, 0, n, 0, 1]) for n in (k, k - 1))
+        return score_of(with_one_less, tuple(prices)) - score_of(with_k, tuple(prices))
+
+    assert [discount(3), discount(100)] == pytest.approx([0, constants.MANY])
+    assert discount(3000) == pytest.approx(np.log(3000 / constants.CROWD), abs=1e-3)

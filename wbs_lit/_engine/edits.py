@@ -11,13 +11,22 @@ from typing import Any
 
 from .compiling import as_int, as_unsigned, fused_inlined, fused_kernel
 from .kalman import BEND, JUMP, OUTLIER, Marks, run_filter, run_smoother
-from .ledgers import COST, SQUARES, Prices, enter_marks, length_in, score_of
+from wbs_lit._engine.ledgers import (
+    CHANGES,
+    COST,
+    SQUARES,
+    Prices,
+    enter_marks,
+    length_in,
+    score_of,
+)
 from .._input.series import Floats, Ints
 
 # %% ../../nbs/5_internals/engine/edits.ipynb #efa36e38
 KNOWN = 1e-3  # less information than this, or a smaller gain, counts as none
 KEEP, CLEAR, SET, FLIP = range(4)  # what an edit does to the outliers of its span
 _CHANGE = JUMP | BEND
+_RUN = 8  # the most changes that one sweep drops in a row
 
 
 @fused_inlined
@@ -119,8 +128,11 @@ def sweep(model: Any, edits: Ints, rules: Any, scratch: Any, falls: Floats) -> N
     """Try the edits in order, each also with the best new change of the first `kinds`."""
     (track, noise, numbers), (kinds, least, reach, keep) = model, rules
     marks, (states, work, idle, books, saved) = track[3], scratch
-    filtered, seen, sloped = as_int(0), 0, False
+    filtered, seen, sloped, dropped = as_int(0), 0, False, 0
     for i in range(len(edits)):
+        if dropped == _RUN:
+            falls[i], dropped = math.nan, 0
+            continue
         first, last = edits[i, 0], edits[i, 1]
         start, end, stop = _window(marks, first, last, reach, kinds > 0)
         while seen <= start:
@@ -152,8 +164,11 @@ def sweep(model: Any, edits: Ints, rules: Any, scratch: Any, falls: Floats) -> N
         falls[i] = _score_with(books, as_int(1), numbers) - best
         if keep and falls[i] > KNOWN and _is_allowed(track, start, end, least):
             marks[place] |= row - 2
+            drops = kinds > 0 and books[row, CHANGES] < books[1, CHANGES]
+            dropped = (dropped + 1) * (drops and not place)
             for k in range(books.shape[1]):
                 books[0, k] += books[row, k] - books[1, k]
         else:
+            dropped = 0
             for t in range(first, min(last + 1, marks.size)):
                 marks[t] = saved[t]

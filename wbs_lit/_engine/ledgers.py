@@ -24,6 +24,7 @@ class Prices(NamedTuple):
     refund: float  # for each unit of the log of a segment's effective length
     few: float  # each change after so many...
     many: float  # ...is cheaper by this
+    crowd: float  # or the k-th by the log of k over this, if that is more
     outlier: float
     size: float
     floor: float  # the least variance
@@ -107,6 +108,9 @@ def score_of(ledger: Floats, numbers: Any) -> float:
     misfit = (misfit + outliers * math.log(max(variance, prices.quiet))) / 2
     places = math.lgamma(size + 1) - math.lgamma(outliers + 1)
     places -= math.lgamma(size - outliers + 1)
-    discount = prices.many * max(ledger[CHANGES] - prices.few, 0.0)
+    changes, dense = ledger[CHANGES], prices.crowd * math.exp(prices.many)
+    discount = prices.many * max(changes - prices.few, 0.0)
+    if changes > dense:  # the integral of log(k / dense)
+        discount += changes * math.log(changes / dense) - changes + dense
     crowding = terms * (terms - 1) / max(size - terms - 1, size**-4)
     return float(misfit + ledger[COST] + places - discount + crowding)

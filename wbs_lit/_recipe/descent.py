@@ -20,7 +20,7 @@ from .guard import undone
 from .moves import add, merge, missed, revisit, tilt, without
 from .noises import fit_noise
 from .outliers import blank_model, mark_outliers
-from .plain import CROWD, plain_steps
+from .plain import plain_steps
 from .score import WHITE, Model, best_of, ranked
 from .seasons import drop_season, fit_season
 from .shapes import from_outliers, to_cuts, to_outliers, to_ramps
@@ -104,12 +104,12 @@ def _plainly(scales: Sequence[Data]) -> list[Model]:
     model = revisit(best_of(*plain))
     size, count, cycles = model.marks.size, model.bounds.size - 1, model.data.rules.cycles
     repeats = any(count * cycle.period > size for cycle in cycles)
-    if repeats and (count <= CROWD or no_steps(blank_model(model.data)).season.terms):
+    if repeats and (count <= constants.CROWD or no_steps(blank_model(model.data)).season.terms):
         return []
     weak = model.changes[missed(model) < constants.CLEAR]
     if not weak.size and np.diff(model.bounds).min() >= constants.SHORT:
         return [model]
-    if not 2 * weak.size < model.changes.size > CROWD:
+    if not 2 * weak.size < model.changes.size > constants.CROWD:
         return []
     rivals = in_each_noise(without(model, weak)) if weak.size else []
     if any(rival.score < model.score + constants.CLEAR for rival in rivals):

@@ -64,8 +64,10 @@ def edited(model: Model, *tables: Ints, refill: bool = True) -> Model:
     if len(table) * _FAR > constants.BUDGET and not model.lines:
         kinds = min(kinds, 1)
     # A first bend tilts all that follows, so it must be judged from further away.
-    new = _swept(model, table, kinds, True)[0]
-    return _swept(model, table, kinds, True, far=True)[0] if new.lines > model.lines else new
+    new, falls = _swept(model, table, kinds, True)
+    if new.lines > model.lines:
+        new, falls = _swept(model, table, kinds, True, far=True)
+    return model if new is model else edited(new, table[np.isnan(falls)], refill=refill)
 
 # %% ../../nbs/5_internals/recipe/moves.ipynb #7e7bab12
 def add(model: Model) -> Model:
@@ -150,7 +152,8 @@ def with_best_jump(model: Model) -> Model:
 
 def proposed(model: Model) -> Iterator[Model]:
     """The model with more changes, whether they pay or not: a noise may have swallowed them."""
-    more = with_steps(model, model.whitened / math.sqrt(model.variance), constants.PROPOSAL)
+    price = constants.PROPOSAL - math.log(max(model.changes.size / constants.CROWD, 1))
+    more = with_steps(model, model.whitened / math.sqrt(model.variance), price)
     if more is not model and model.noise.name != "drift":
         yield more
         return

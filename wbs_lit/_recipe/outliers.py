@@ -53,15 +53,19 @@ def mark_outliers(model: Model) -> Model:
     if not model.data.rules.outliers:
         return model
     scan, size, wild = model.scan, model.marks.size, model.marks >= OUTLIER
-    gains = scan.gradient**2 / scan.precision / model.variance
-    information = scan.precision * model.own_spread
-    places = np.flatnonzero((gains > 2 * constants.OUTLIER) & (information > KNOWN) | wild)
+    gains = scan.gradient**2 / scan.precision
+    places = np.flatnonzero((gains > 2 * constants.OUTLIER * model.variance) | wild)
+    information = scan.precision[places] * model.own_spread[places]
+    kept = (information > KNOWN) | wild[places]
+    places, information = places[kept], information[kept]
+    gains = gains[places] / model.variance
+    del scan  # which is most of the memory
     marked, signs, y = wild[places], 1 - 2 * wild[places], model.track.y
     # Marking a point also lowers the variance, and unmarking it raises it.
-    shares = (signs * gains[places] / size).clip(max=1 - constants.QUIETEST)
+    shares = (signs * gains / size).clip(max=1 - constants.QUIETEST)
     falls = shares if model.variance <= model.prices.floor else -np.log1p(-shares)
     others = model.outliers.size - marked
-    prices = np.log((size - others) / (others + 1) * np.sqrt(information[places]))
+    prices = np.log((size - others) / (others + 1) * np.sqrt(information))
     prices += constants.OUTLIER + math.log(max(model.data.quiet / model.variance, 1)) / 2
     for side in (places - 1).clip(0), (places + 1).clip(max=size - 1):
         shared = (constants.OUTLIER - (y[side] - y[places]) ** 2 / 4).clip(0)

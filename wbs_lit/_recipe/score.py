@@ -152,7 +152,7 @@ class Form:
         terms = parameters_of(self.noise) + self.season.terms + self.spread.terms
         terms += 0 if regressors is None else len(regressors)
         refund = 0.0 if rules.testing else c.REFUND
-        rest = refund, c.FEW, c.MANY, c.OUTLIER, size, floor, self.data.quiet, terms
+        rest = refund, c.FEW, c.MANY, c.CROWD, c.OUTLIER, size, floor, self.data.quiet, terms
         return Prices(*map(float, (*kinds, *rest, *persistence(self.noise))))
 
 # %% ../../nbs/5_internals/recipe/score.ipynb #7a389e83
@@ -264,7 +264,7 @@ def window(model: Model, start: int, stop: int) -> Model:
     part, data, track = slice(start, stop), model.data, model.track
     marks, bounds = model.marks[part].copy(), model.bounds
     marks[0] |= JUMP | BEND * bool((model.marks[bounds[bounds <= start]] & BEND).any())
-    data = data._replace(y=track.y[part], gaps=data.gaps[part], ones=data.ones[part])
+    data = data._replace(y=track.y[part].copy(), gaps=data.gaps[part], ones=data.ones[part])
     known = data.known[(data.known > start) & (data.known < stop)] - start
     scales = None if data.scales is None else data.scales[part]
     data = data._replace(known=known, scales=scales, regressors=None)
