@@ -323,3 +323,12 @@ def test_lines_through_a_few_chosen_points_make_no_clear_jump():
     rising = [48.46, 52.1, 55.74, 59.37, 63.01, 65.26, 68, 69.5, 70.69, 71.94, 73.04, 74.24]
     rows = wl.segment(rising).changes()
     assert not ((rows.kind == "jump") & (rows.p_steady <= 0.05)).any()
+
+
+@pytest.mark.parametrize("seed", [120, 146, 157])  # each holds a few loud points of one sign
+def test_a_burst_of_volatility_is_no_clear_bump_but_a_collapse_is(seed):
+    z = np.random.default_rng(seed).normal(size=3000)
+    x = z * np.exp(lfilter([0.15], [1, -0.97], z[::-1]))
+    assert (wl.segment(x).changes().p_steady > 0.05).all()
+    x[1000:1008] -= 20 * x[950:1050].std()
+    assert {1000, 1008} <= {*wl.segment(x).changes().query("p_value <= 0.05").changepoint}

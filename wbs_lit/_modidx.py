@@ -1752,6 +1752,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'wbs_lit/_recipe/guard.py'),
                                        'wbs_lit._recipe.guard.free_p_values': ( '5_internals/recipe/guard.html#free_p_values',
                                                                                 'wbs_lit/_recipe/guard.py'),
+                                       'wbs_lit._recipe.guard.suspects': ( '5_internals/recipe/guard.html#suspects',
+                                                                           'wbs_lit/_recipe/guard.py'),
                                        'wbs_lit._recipe.guard.undone': ( '5_internals/recipe/guard.html#undone',
                                                                          'wbs_lit/_recipe/guard.py')},
             'wbs_lit._recipe.levels': { 'wbs_lit._recipe.levels._chords': ( '5_internals/recipe/levels.html#_chords',

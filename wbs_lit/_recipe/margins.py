@@ -21,7 +21,7 @@ from . import constants
 from .components import SIMPLEST, with_components
 from .descent import descend
 from .errors import averaged_errors, errors_of_changes, for_tests
-from .guard import contradictions, free_p_values
+from .guard import free_p_values, suspects
 from .moves import missed, tilt, without
 from .noises import fit_noise
 from .outliers import mark_outliers
@@ -123,10 +123,10 @@ def p_values(model: Model, rivals: Sequence[Rival]) -> Floats:
                 values[0, i] = max(values[0, i], _chances(model, margin(model, changes[i])))
     else:
         values = np.maximum(values, _chances(model, rises))
-    if tested.size and contradictions(model):
+    if tested.size and (suspect := suspects(model)).any():
         free = free_p_values(model, np.argsort(-rises))
         events = (changes.searchsorted(_event(model, place)) for place in changes)
-        values = np.maximum(values, [free[event].min() for event in events])
+        values = np.maximum(values, suspect * [free[event].min() for event in events])
     return np.array([values.max(axis=0), values.max(axis=0) if drifts else values[1]])
 
 # %% ../../nbs/5_internals/recipe/margins.ipynb #adcd5ef0
