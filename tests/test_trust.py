@@ -15,6 +15,7 @@ from scipy.stats import binom
 import wbs_lit as wl
 from wbs_lit.__main__ import main
 from wbs_lit._book.cases import ar, dated
+from wbs_lit._book.grid import NOISES
 from wbs_lit._book.mixtures import HARDER, MIXED
 
 T = np.arange(240)
@@ -332,3 +333,10 @@ def test_a_burst_of_volatility_is_no_clear_bump_but_a_collapse_is(seed):
     assert (wl.segment(x).changes().p_steady > 0.05).all()
     x[1000:1008] -= 20 * x[950:1050].std()
     assert {1000, 1008} <= {*wl.segment(x).changes().query("p_value <= 0.05").changepoint}
+
+
+def test_a_drift_with_no_slope_is_a_rival_even_where_a_line_beats_one_with_a_slope():
+    rng = np.random.default_rng([777, 60])
+    drifts = [NOISES["drift"](rng, np.zeros(60)) for _ in range(204)]
+    for run in (79, 196, 203):  # each has a step that only such a drift explains
+        assert (wl.segment(drifts[run]).changes().p_value > 0.05).all()

@@ -43,7 +43,8 @@ def _trails(model: Model, other: Model) -> bool:
     """Whether the other tells its story better, in the same noise or the simplest."""
 
     def story(m: Model) -> object:
-        noise = other.noise == WHITE or [*map(bool, m.noise)]
+        # A drift with no change is the rival that p-values need, so it must reach its best.
+        noise = (other.noise == WHITE and m.changes.size > 0) or [*map(bool, m.noise)]
         kinds = (m.marks[m.bounds[:-1]] % OUTLIER).tobytes()
         return noise, kinds, dict(m.season.profiles).keys(), m.data.offset
 

@@ -54,7 +54,8 @@ def margin(model: Model, place: int) -> float:
     """How much higher the score is if a level that tilts or drifts takes a change's place."""
     bare = without(model, _event(model, place))
     null = best_of(bare, tilt(bare))
-    null = best_of(null, with_components(null, SIMPLEST["drift"]))
+    drifting = (with_components(m, SIMPLEST["drift"]) for m in dict.fromkeys([null, bare]))
+    null = best_of(null, *drifting)  # a drift may do without the tilt
     model, null = _settled(model, null, place)
     return null.score - model.score
 
