@@ -25,7 +25,7 @@ from .score import WHITE, Model, best_of, ranked
 from .seasons import drop_season, fit_season
 from .shapes import from_outliers, to_cuts, to_outliers, to_ramps
 from .spreads import fit_spread
-from .starts import no_steps, starts
+from .starts import is_near, no_steps, starts
 from .trades import add_steps, drop_steps, trade_with_regressors
 from .waiting import on_move
 
@@ -124,9 +124,12 @@ def _roughly(scales: Sequence[Data]) -> tuple[list[Model], float]:
     """The ends of quick descents, and the best score from which any started."""
     lead, *others = ranked(no_steps(blank_model(data)).light() for data in scales)
     rough = race(first := starts(lead), QUICK)
-    for other in others:  # it gets starts of its own only if the winner prefers it
+    for other in others:  # it gets starts of its own only if one of these wins
         data, best = other.data._replace(rules=rough[0].data.rules), rough[0]
-        rough = race([Model(data, best.marks, best.noise)], _RESCALING, rough)
+        tries = [Model(data, best.marks, best.noise)]
+        if "drift" in data.rules.noises and is_near(other, lead):
+            tries.append(switch_noise(other.light()).light())
+        rough = race(tries, _RESCALING, rough)
         if rough[0] is not best:
             rough = race(starts(other), QUICK, rough)
     return rough, best_of(*first).score
