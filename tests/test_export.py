@@ -36,3 +36,8 @@ def test_the_readme_is_what_the_front_page_gives():
     files = [ROOT / "README.md", *ROOT.glob("nbs/figures/readme_*.png")]
     committed = {file.relative_to(ROOT).as_posix(): file.read_bytes() for file in files}
     assert committed == readme_files(ROOT), "run `make readme`"
+
+
+def test_nbdev_prepare_starts_with_the_installed_versions():
+    prepare = shutil.which("nbdev-prepare", path=Path(sys.executable).parent) or "nbdev-prepare"
+    subprocess.run([prepare, "--help"], check=True)
