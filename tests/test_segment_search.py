@@ -22,7 +22,7 @@ from wbs_lit._recipe.data import Rules, on_linear_scale
 from wbs_lit._recipe.descent import search
 from wbs_lit._recipe.measurements import measurements
 from wbs_lit._recipe.moves import _swept, edits, missed, revisit, without
-from wbs_lit._recipe.outliers import bare_model
+from wbs_lit._recipe.outliers import bare_model, mark_outliers
 
 NOISES = [
     Noise(white=1),
@@ -238,3 +238,15 @@ def test_each_change_of_a_crowd_is_cheaper_by_the_log_of_its_number():
 
     assert [discount(3), discount(100)] == pytest.approx([0, constants.MANY])
     assert discount(3000) == pytest.approx(np.log(3000 / constants.CROWD), abs=1e-3)
+
+
+@pytest.mark.parametrize("place", [0, 1000, 1996])
+def test_a_segment_of_wild_points_does_not_hold_up_the_other_outliers(place):
+    rng = np.random.default_rng(0)
+    x, spikes = rng.normal(size=2000), np.arange(20, 2000, 40)
+    x[spikes] = rng.choice([-1, 1], spikes.size) * rng.uniform(15, 20, spikes.size)
+    x[place : place + 4] = 20, -20, 20, -20
+    model = bare_model(prepared(x)).marked([place, (place + 4) % x.size], JUMP)
+    found = mark_outliers(model).outliers
+    assert set(spikes) <= set(found)
+    assert 2 <= found.size - spikes.size < 4

@@ -71,6 +71,10 @@ def mark_outliers(model: Model) -> Model:
         shared = (constants.OUTLIER - (y[side] - y[places]) ** 2 / 4).clip(0)
         prices -= shared * (wild[side] & (side != places))
     falls = size / 2 * falls - signs * prices
+    wild[places[falls > 0]] ^= True
+    for i in np.flatnonzero(np.logical_and.reduceat(wild, model.bounds[:-1])):
+        own = falls[slice(*places.searchsorted(model.bounds[i : i + 2]))]
+        own[np.where(own > 0, own, np.inf).argmin()] = 0  # so that it keeps a level
     places, falls = places[falls > 0], falls[falls > 0]
     if not places.size:
         return model
